@@ -1,0 +1,45 @@
+"""Pontryagin-guided adjoint-to-control recovery for constrained dynamic portfolio choice.
+
+An independent implementation of the method of Jeon, Huh, Koo and Lim. `README.md` in this folder
+lists the public names.
+"""
+
+from pgdpo_lib.adjoints.levels import Levels, harvest_levels
+from pgdpo_lib.adjoints.shift import Shift, estimate_shift
+from pgdpo_lib.benchmarks.calibrations import (
+    Calibration,
+    cap_model,
+    factor_model,
+    multifactor_model,
+    no_short_model,
+    riccati_model,
+)
+from pgdpo_lib.benchmarks.exact import Merton, Riccati
+from pgdpo_lib.benchmarks.hjb import HJB
+from pgdpo_lib.deployment.evaluate import Report, evaluate
+from pgdpo_lib.deployment.policy import Policy
+from pgdpo_lib.deployment.rules import FixedWeights
+from pgdpo_lib.deployment.simulation import Paths, simulate
+from pgdpo_lib.deployment.solve import solve
+from pgdpo_lib.model.constraints import (
+    FullyInvested,
+    GroupLimit,
+    Leverage,
+    Linear,
+    LongOnly,
+    NoBorrowing,
+    Smooth,
+    VolatilityCap,
+    WeightBounds,
+)
+from pgdpo_lib.model.feasible import InfeasibleError
+from pgdpo_lib.model.market import Coefficients, Diffusion, Factors, Market
+from pgdpo_lib.model.problem import Consumption, Control, Problem, States
+from pgdpo_lib.model.sampling import Domain
+from pgdpo_lib.model.utility import CRRA, Utility
+from pgdpo_lib.recovery.barrier import BarrierRecovery, recover_barrier
+from pgdpo_lib.recovery.diagnostics import diagnose, kkt_consumption, kkt_portfolio, nrmse, rmse
+from pgdpo_lib.recovery.hamiltonian import Hamiltonian, Recovery, recover_qp
+from pgdpo_lib.reference.actor import Actor
+from pgdpo_lib.reference.policy import Reference, Rule
+from pgdpo_lib.reference.training import train

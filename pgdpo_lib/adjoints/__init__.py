@@ -1,0 +1,1 @@
+"""Adjoints harvested from rollouts of a frozen reference."""

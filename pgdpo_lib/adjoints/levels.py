@@ -1,0 +1,72 @@
+"""The adapted adjoint levels: conditional means of the pathwise derivatives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+
+from pgdpo_lib.adjoints.rollouts import Rollouts, require_finite, streams, time_to_go
+from pgdpo_lib.checks import Array, whole
+from pgdpo_lib.model.problem import Problem, States
+from pgdpo_lib.reference.policy import Reference
+
+
+@dataclass(frozen=True, eq=False)
+class Levels:
+    """lambda^X (S,), P^XX (S,) and P^XY (S, k), in current value, with standard errors.
+
+    `covariance` (S, 2 + k, 2 + k) is that of the three estimates; None if they are exact.
+    """
+
+    lambda_x: Array
+    p_xx: Array
+    p_xy: Array
+    covariance: Array | None = None
+
+    @property
+    def standard_errors(self) -> "Levels":
+        """The standard error of each level, under the same names."""
+        if self.covariance is None:
+            return Levels(0 * self.lambda_x, 0 * self.p_xx, 0 * self.p_xy)
+        errors = np.sqrt(np.einsum("sii->si", self.covariance).clip(0))
+        return Levels(errors[:, 0], errors[:, 1], errors[:, 2:])
+
+
+def harvest_levels(
+    problem: Problem,
+    reference: Reference,
+    states: States,
+    *,
+    seed: int,
+    steps: int = 16,
+    continuations: int = 8192,
+    path: str = "auto",
+    graph: str = "fixed_latent",
+) -> Levels:
+    """Average `continuations` antithetic rollouts from each state, each of `steps` equal steps."""
+    rollouts = Rollouts(problem, reference, path, graph)
+    steps, pairs = whole("steps", steps), whole("continuations", continuations, 4, even=True) // 2
+    time_left = torch.from_numpy(time_to_go(problem, states))
+    wealth, factors = torch.from_numpy(states.wealth), torch.from_numpy(states.factors).T
+    size = 2 + problem.market.k
+    mean, covariance = np.zeros((len(states), size)), np.zeros((len(states), size, size))
+    for block, counts in rollouts.blocks(len(states), pairs, 2, steps, "levels"):
+        generators = streams(seed, 0, block)
+        origin, total, products = None, 0.0, 0.0
+        for count in counts:
+            pathwise = rollouts(
+                time_left[block],
+                wealth[block, None].expand(-1, 2 * count),
+                factors[:, block, None].expand(-1, -1, 2 * count),
+                rollouts.noise(generators, count, steps),
+            ).numpy()
+            units = ((pathwise[..., ::2] + pathwise[..., 1::2]) / 2).transpose(1, 0, 2)
+            if origin is None:  # moments about a first mean lose no digits
+                origin = units.mean(2, keepdims=True)
+            units = units - origin
+            total, products = total + units.sum(2, keepdims=True), products + units @ units.mT
+        offset = np.asarray(total) / pairs
+        mean[block] = (offset + origin)[..., 0]
+        covariance[block] = (products / pairs - offset @ offset.mT) / (pairs - 1)
+    require_finite(mean, states)
+    return Levels(mean[:, 0], mean[:, 1], mean[:, 2:], covariance)

@@ -1,0 +1,106 @@
+"""Choose the fast or the textbook path, and feed it antithetic noise in blocks of bounded size."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pgdpo_lib.adjoints.fast import fast_adjoints
+from pgdpo_lib.adjoints.textbook import GRAPHS, textbook_adjoints
+from pgdpo_lib.checks import Array, whole
+from pgdpo_lib.model.charts import ProportionalChart
+from pgdpo_lib.model.market import Market
+from pgdpo_lib.model.problem import Problem, States
+from pgdpo_lib.progress import progress
+from pgdpo_lib.reference.policy import Reference
+
+PATHS = ("auto", "fast", "direct", "textbook")
+_NORMALS_A_BLOCK = 2**23
+
+
+class Rollouts:
+    """Pathwise adjoints of one reference.
+
+    `path` is `fast`, `direct` (the fast path in double precision, with no table), `textbook`, or
+    `auto`, which is fast wherever that applies.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        reference: Reference,
+        path: str = "auto",
+        graph: str = "fixed_latent",
+    ) -> None:
+        if path not in PATHS:
+            raise ValueError(f"path must be one of {', '.join(PATHS)}, not {path!r}")
+        if graph not in GRAPHS:
+            raise ValueError(f"graph must be one of {', '.join(GRAPHS)}, not {graph!r}")
+        market = problem.market
+        fast_applies = (
+            type(market).coefficients is Market.coefficients
+            and isinstance(reference.chart, ProportionalChart)
+            and graph == "fixed_latent"
+        )
+        if path in ("fast", "direct") and not fast_applies:
+            raise ValueError(
+                f"path {path!r} needs a Market, a ProportionalChart and the fixed-latent graph"
+            )
+        self.path = path if path != "auto" else "fast" if fast_applies else "textbook"
+        self.shocks = market.k + (market.n if self.path == "textbook" else 1)
+        self._problem, self._reference, self._graph = problem, reference, graph
+
+    def __call__(
+        self,
+        time_left: Tensor,
+        wealth: Tensor,
+        factors: Tensor,
+        noise: Tensor,
+        second_order: bool = True,
+    ) -> Tensor:
+        """See `textbook_adjoints` for the shapes."""
+        arguments = (self._problem, self._reference, time_left, wealth, factors, noise)
+        if self.path == "textbook":
+            return textbook_adjoints(*arguments, self._graph, second_order)
+        with torch.no_grad():
+            return fast_adjoints(*arguments, self.path == "fast", second_order)
+
+    def blocks(
+        self, states: int, units: int, paths_a_unit: int, steps: int, task: str
+    ) -> Iterator[tuple[slice, list[int]]]:
+        """Split the work: a slice of states, and how many of their units to run at a time."""
+        most = 2048 if self.path == "textbook" else 2**16
+        paths = min(most, _NORMALS_A_BLOCK // (max(steps, 1) * self.shocks))
+        at_once = max(1, paths // paths_a_unit)
+        together = max(1, at_once // units)
+        counts = [min(at_once, units - done) for done in range(0, units, at_once)]
+        for first in progress(range(0, states, together), task):
+            yield slice(first, min(first + together, states)), counts
+
+    def noise(self, streams: Sequence[np.random.Generator], pairs: int, steps: int) -> Tensor:
+        """Normals (steps, d, S, 2 pairs), in which each path is followed by its mirror image."""
+        draws = np.stack([rng.standard_normal((pairs, steps, self.shocks)) for rng in streams])
+        half = torch.from_numpy(draws).permute(2, 3, 0, 1).contiguous()
+        return torch.stack([half, -half], -1).flatten(3)
+
+
+def streams(seed: int, bank: int, block: slice) -> list[np.random.Generator]:
+    """One generator a state, so that its draws do not depend on how the work is split."""
+    seed = whole("seed", seed, 0)
+    return [np.random.default_rng([seed, bank, i]) for i in range(block.start, block.stop)]
+
+
+def time_to_go(problem: Problem, states: States) -> Array:
+    time_left = states.time_left(problem)
+    if (time_left <= 0).any():
+        raise ValueError(f"states: no time is left at {states.describe(int(time_left.argmin()))}")
+    return time_left
+
+
+def require_finite(values: Array, states: States) -> None:
+    if (bad := ~np.isfinite(values).reshape(len(states), -1).all(1)).any():
+        raise ValueError(
+            f"the adjoints are not finite at {states.describe(int(bad.argmax()))}: "
+            "a rollout overflowed or left the domain of the utility"
+        )

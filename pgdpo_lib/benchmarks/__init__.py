@@ -1,0 +1,1 @@
+"""The paper's calibrations, and the answers that the method is measured against."""

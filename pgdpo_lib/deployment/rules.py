@@ -1,0 +1,130 @@
+"""What `solve`, `evaluate` and simulation ask of a policy, and the simplest one."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pgdpo_lib.checks import Array, aligned, floats, number
+from pgdpo_lib.model.problem import Control, Problem, States
+
+_FEASIBILITY_TOLERANCE = 1e-7
+
+
+def read_states(problem: Problem, t: Any, wealth: Any, factors: Any) -> States:
+    """States from what a caller passes: scalars, arrays, or factors labelled by name."""
+    market = problem.affine_market("a policy")
+    if factors is None and market.k:
+        raise ValueError(f"factors must be given, since the market has {market.k}")
+    names = market.factor_names
+    if isinstance(factors, pd.DataFrame):
+        factors = aligned("factors", factors, (len(factors), market.k), (None, names))
+    elif isinstance(factors, Mapping) or (isinstance(factors, pd.Series) and market.k > 1):
+        factors = aligned("factors", factors, (market.k,), (names,))
+    elif market.k == 1 and floats("factors", factors).ndim == 1:
+        factors = np.asarray(factors, dtype=float)[:, None]
+    states = States(t, wealth, factors)
+    states.time_left(problem)
+    return states
+
+
+def proportions(problem: Problem, policy: Any, states: States) -> tuple[Array, Array]:
+    """The weights and the consumption rate C / X of any policy, checked to be feasible.
+
+    A policy has `control(states)`, or `weights(t, wealth, factors)` and, if the problem has
+    consumption, `consumption(t, wealth, factors)`.
+    """
+    market, count = problem.affine_market("a policy"), len(states)
+    if hasattr(policy, "control"):
+        weights, amount = policy.control(states)
+        if (names := policy.problem.market.assets) and market.assets and names != market.assets:
+            weights = pd.DataFrame(weights, columns=names)
+    else:
+        for method in ["weights"] + ["consumption"] * bool(problem.consumption):
+            if not callable(getattr(policy, method, None)):
+                raise ValueError(f"policy must have a method {method}(t, wealth, factors)")
+        arguments = (states.t, states.wealth, states.factors)
+        weights = policy.weights(*arguments)
+        amount = policy.consumption(*arguments) if problem.consumption else 0.0
+    rows = len(weights) if np.ndim(weights) == 2 and len(weights) == count else 1
+    if np.ndim(weights) == 2:
+        weights = aligned("policy weights", weights, (rows, market.n), (None, market.assets))
+    else:
+        weights = aligned("policy weights", weights, (market.n,), (market.assets,))
+    weights = np.broadcast_to(weights, (count, market.n))
+    excess = problem.feasible.violation(weights, market.covariance)
+    excess /= np.abs(weights).max(1, keepdims=True).clip(1)
+    if excess.max(initial=0) > _FEASIBILITY_TOLERANCE:
+        state, row = np.unravel_index(excess.argmax(), excess.shape)
+        raise ValueError(
+            f"policy is infeasible: it breaks [{problem.feasible.labels[row]}] by "
+            f"{excess.max():.3g} at {states.describe(int(state))}"
+        )
+    if not problem.consumption:
+        return weights, np.zeros(count)
+    rate = floats("policy consumption", amount).reshape(-1) / states.wealth
+    lower, upper = problem.consumption.rates
+    outside = np.maximum(lower - rate, rate - upper) > _FEASIBILITY_TOLERANCE
+    if (bad := outside | (rate <= 0)).any():
+        raise ValueError(
+            f"policy is infeasible: its consumption rate {rate[bad][0]:.4g} is not positive and "
+            f"within [{lower:g}, {upper:g}] at {states.describe(int(bad.argmax()))}"
+        )
+    return weights, rate
+
+
+class FeedbackRule:
+    """The calls that users make, on top of `control`."""
+
+    problem: Problem
+
+    def control(self, states: States) -> Control:
+        """Weights and consumption together, as arrays."""
+        return Control(self._weights(states), self._consumption(states))
+
+    def weights(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> Array | pd.DataFrame:
+        """Risky weights (B, n) at calendar time `t`; a DataFrame if the assets have names."""
+        weights = self._weights(read_states(self.problem, t, wealth, factors))
+        assets = self.problem.market.assets
+        return weights if assets is None else pd.DataFrame(weights, columns=list(assets))
+
+    def consumption(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> Array:
+        """The amount consumed a year, (B,); zero if the problem has no consumption."""
+        return self._consumption(read_states(self.problem, t, wealth, factors))
+
+    def _weights(self, states: States) -> Array:
+        raise NotImplementedError
+
+    def _consumption(self, states: States) -> Array:
+        raise NotImplementedError
+
+
+class FixedWeights(FeedbackRule):
+    """Rebalance to the same `weights` always.
+
+    `consumption` is a yearly rate C / X, or a function such as another policy's `consumption`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        weights: Any,
+        consumption: float | Callable[..., Array] | None = None,
+    ) -> None:
+        market = problem.market
+        if (consumption is None) != (problem.consumption is None):
+            raise ValueError("consumption must be given exactly if the problem has consumption")
+        self.problem = problem
+        self._fixed = aligned("weights", weights, (market.n,), (market.assets,))
+        self._spending = (
+            consumption if callable(consumption) else number("consumption", consumption or 0)
+        )
+
+    def _weights(self, states: States) -> Array:
+        return np.tile(self._fixed, (len(states), 1))
+
+    def _consumption(self, states: States) -> Array:
+        if callable(self._spending):
+            return self._spending(states.t, states.wealth, states.factors)
+        return self._spending * states.wealth

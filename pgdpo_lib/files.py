@@ -1,0 +1,76 @@
+"""Where the project's files are, and how they are written and read safely."""
+
+import io
+import json
+import os
+import uuid
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+_PACKAGE = Path(__file__).resolve().parent
+_INSTALLED = (_PACKAGE / "_shipped").is_dir()
+_MAX_ARCHIVE_BYTES = 2**30
+
+
+def shipped(name: str) -> Path:
+    """The `notebooks` or `params` folder of the checkout, or its copy inside the wheel."""
+    return (_PACKAGE / "_shipped" if _INSTALLED else _PACKAGE.parent) / name
+
+
+def project_root() -> Path:
+    """The folder that holds `outputs/`: the checkout, or where an installed copy is used."""
+    if not _INSTALLED:
+        return _PACKAGE.parent
+    here = Path.cwd()
+    return here.parent if here.name == "notebooks" and (here.parent / "params").is_dir() else here
+
+
+def write_atomically(path: str | Path, data: bytes | str) -> None:
+    """Write so that a reader sees the old file or the new one, never a part."""
+    path = Path(path)
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{uuid.uuid4().hex}.partial")
+    try:
+        with open(partial, "wb") as stream:
+            stream.write(data.encode() if isinstance(data, str) else data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        os.replace(partial, path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def save_archive(
+    path: str | Path, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Any]
+) -> None:
+    """Store numeric arrays and a JSON header, which carries the format and version, as `.npz`."""
+    buffer = io.BytesIO()
+    np.savez(buffer, header=json.dumps({"format": kind, "version": version, **header}), **arrays)
+    write_atomically(path, buffer.getvalue())
+
+
+def load_archive(
+    path: str | Path, kind: str, version: int
+) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+    """Read what `save_archive` wrote, up to `version`. No code in the file is run."""
+    try:
+        with zipfile.ZipFile(path) as archive:
+            if sum(member.file_size for member in archive.infolist()) > _MAX_ARCHIVE_BYTES:
+                raise ValueError("it unpacks to more than 1 GiB")
+        with np.load(path, allow_pickle=False) as stored:
+            arrays = dict(stored)
+        header = json.loads(str(arrays.pop("header")))
+        found, found_version = header["format"], int(header["version"])
+    except (zipfile.BadZipFile, ValueError, KeyError, TypeError, EOFError) as error:
+        raise ValueError(f"path: {path} is damaged or is not a {kind} ({error})") from error
+    if found != kind:
+        raise ValueError(f"path: {path} holds a {found}, not a {kind}")
+    if found_version > version:
+        raise ValueError(
+            f"path: {path} has format version {found_version}, and this release reads up to "
+            f"{version}: upgrade pgdpo"
+        )
+    return header, arrays

@@ -1,0 +1,1 @@
+"""The control problem: market, utility, constraints, charts and the transition."""

@@ -1,0 +1,135 @@
+"""Charts: maps from unconstrained latent outputs to feasible controls."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy import linalg
+from torch import Tensor
+
+from pgdpo_lib.model.feasible import FeasibleSet
+from pgdpo_lib.model.problem import Problem
+
+
+class Chart(ABC):
+    """u = Psi(s, a). Harvesting freezes the latent `a` and keeps the dependence on the state."""
+
+    @abstractmethod
+    def __call__(self, wealth: Tensor, factors: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
+        """Weights (B, n) and the amount consumed (B,)."""
+
+
+class OutputMap(ABC):
+    """A state-independent map from `size` latent outputs to feasible values."""
+
+    size: int
+
+    @abstractmethod
+    def __call__(self, latent: Tensor) -> Tensor: ...
+
+
+@dataclass
+class Identity(OutputMap):
+    """No limits: the latent is the value."""
+
+    size: int
+
+    def __call__(self, latent: Tensor) -> Tensor:
+        return latent
+
+
+@dataclass
+class Softplus(OutputMap):
+    """floor + log(1 + exp(a)): no short sales, borrowing allowed."""
+
+    size: int
+    floor: float = 0.0
+
+    def __call__(self, latent: Tensor) -> Tensor:
+        return self.floor + torch.nn.functional.softplus(latent)
+
+
+@dataclass
+class Softmax(OutputMap):
+    """Shares of `size` = n + 1 logits, the first of which is cash: no short sales or borrowing."""
+
+    size: int
+
+    def __call__(self, latent: Tensor) -> Tensor:
+        return latent.softmax(-1)[..., 1:]
+
+
+@dataclass
+class ProportionalCap(OutputMap):
+    """The rate c = C / X = lower + (upper - lower) (1 + tanh a) / 2."""
+
+    lower: float
+    upper: float
+    size: int = 1
+
+    def __call__(self, latent: Tensor) -> Tensor:
+        return self.lower + (self.upper - self.lower) * torch.sigmoid(2 * latent)
+
+
+class Radial(OutputMap):
+    """Any polyhedron: move from an interior point along `a`, and slow down before the boundary."""
+
+    def __init__(self, feasible: FeasibleSet) -> None:
+        self._centre = feasible.interior_point()
+        n, open_rows = len(self._centre), ~feasible.equality
+        equalities = feasible.matrix[feasible.equality]
+        self._directions = linalg.null_space(equalities).T if len(equalities) else np.eye(n)
+        self._directions = self._directions / n  # a unit latent then moves about one equal weight
+        slack = (feasible.bound - feasible.matrix @ self._centre)[open_rows]
+        self._usage = np.column_stack([feasible.matrix[open_rows].T / slack, np.zeros(n)])
+        self.size = len(self._directions)
+
+    def __call__(self, latent: Tensor) -> Tensor:
+        move = latent @ latent.new_tensor(self._directions)
+        # The share of the distance to the boundary that the raw move would use up.
+        used = (move @ latent.new_tensor(self._usage)).amax(-1, keepdim=True).clamp(min=1e-6)
+        return latent.new_tensor(self._centre) + move * used.tanh() / used
+
+
+@dataclass
+class ProportionalChart(Chart):
+    """pi = portfolio(a) and C = X rate(a): with the latent frozen, dC/dX = c survives."""
+
+    portfolio: OutputMap
+    rate: OutputMap | None = None
+
+    @classmethod
+    def of(cls, problem: Problem) -> "ProportionalChart":
+        """The paper's output maps where they fit the constraints, else the radial one."""
+        feasible, n = problem.portfolio_limits("an actor"), problem.market.n
+        if feasible.leverage or feasible.volatility:
+            raise ValueError("constraints: an actor's output maps cover linear rows only")
+        rows = {(*row, limit) for row, limit in zip(feasible.matrix, feasible.bound, strict=True)}
+        orthant = {(*row, 0.0) for row in -np.eye(n)}
+        portfolio: OutputMap
+        if not rows:
+            portfolio = Identity(n)
+        elif rows == orthant and not feasible.equality.any():
+            portfolio = Softplus(n)
+        elif rows == orthant | {(1.0,) * (n + 1)} and not feasible.equality.any():
+            portfolio = Softmax(n + 1)
+        else:
+            portfolio = Radial(feasible)
+        if problem.consumption is None:
+            return cls(portfolio)
+        lower, upper = problem.consumption.rates
+        return cls(
+            portfolio, ProportionalCap(lower, upper) if upper < np.inf else Softplus(1, lower)
+        )
+
+    def proportions(self, latent: Tensor) -> tuple[Tensor, Tensor]:
+        """Weights (B, n) and the consumption rate c (B,)."""
+        weights = self.portfolio(latent[..., : self.portfolio.size])
+        if self.rate is None:
+            return weights, weights.new_zeros(weights.shape[:-1])
+        return weights, self.rate(latent[..., -1])
+
+    def __call__(self, wealth: Tensor, factors: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
+        weights, rate = self.proportions(latent)
+        return weights, wealth * rate

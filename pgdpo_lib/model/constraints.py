@@ -1,0 +1,206 @@
+"""Limits on the risky weights pi. Cash holds the rest, 1 - sum(pi)."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from torch import Tensor
+
+from pgdpo_lib.checks import Array, floats, listing, number, unique_names
+from pgdpo_lib.model.market import Diffusion
+
+
+class Row(NamedTuple):
+    """lower <= coefficients @ pi <= upper"""
+
+    label: str
+    coefficients: Array
+    lower: float
+    upper: float
+
+
+class Constraint:
+    """A pointwise limit on the control."""
+
+
+class Affine(Constraint, ABC):
+    """A limit that is a list of linear rows."""
+
+    @abstractmethod
+    def rows(self, market: Diffusion) -> Iterator[Row]: ...
+
+
+@dataclass(frozen=True)
+class LongOnly(Affine):
+    """pi >= 0"""
+
+    def rows(self, market: Diffusion) -> Iterator[Row]:
+        return _each_asset("LongOnly", market, np.zeros(market.n), np.full(market.n, np.inf))
+
+
+@dataclass(frozen=True)
+class NoBorrowing(Affine):
+    """sum(pi) <= 1"""
+
+    def rows(self, market: Diffusion) -> Iterator[Row]:
+        yield Row("NoBorrowing: total", np.ones(market.n), -np.inf, 1.0)
+
+
+@dataclass(frozen=True)
+class FullyInvested(Affine):
+    """sum(pi) = 1"""
+
+    def rows(self, market: Diffusion) -> Iterator[Row]:
+        yield Row("FullyInvested: total", np.ones(market.n), 1.0, 1.0)
+
+
+@dataclass(frozen=True)
+class WeightBounds(Affine):
+    """lower <= pi <= upper; each is a number, one number an asset, or numbers by asset name."""
+
+    lower: Any = None
+    upper: Any = None
+
+    def rows(self, market: Diffusion) -> Iterator[Row]:
+        lower = _per_asset("WeightBounds lower", self.lower, market, -np.inf)
+        upper = _per_asset("WeightBounds upper", self.upper, market, np.inf)
+        return _each_asset("WeightBounds", market, lower, upper)
+
+
+@dataclass(frozen=True)
+class GroupLimit(Affine):
+    """lower <= sum of pi over `assets` <= upper; assets are names or positions."""
+
+    assets: Any
+    lower: float | None = None
+    upper: float | None = None
+    name: str | None = None
+
+    def rows(self, market: Diffusion) -> Iterator[Row]:
+        assets = list(self.assets) if pd.api.types.is_list_like(self.assets) else [self.assets]
+        if not assets:
+            raise ValueError("GroupLimit assets: the group is empty")
+        members = np.zeros(market.n)
+        members[_positions("GroupLimit assets", assets, market)] = 1
+        label = f"GroupLimit: {self.name or listing(assets, 4)}"
+        return _between([label], members[None], self.lower, self.upper)
+
+
+@dataclass(frozen=True)
+class Linear(Affine):
+    """lower <= coefficients @ pi <= upper; equal bounds make an equality.
+
+    `coefficients` is one row (an array, or numbers by asset name) or a matrix of rows.
+    """
+
+    coefficients: Any
+    lower: Any = None
+    upper: Any = None
+    name: str | None = None
+
+    def rows(self, market: Diffusion) -> Iterator[Row]:
+        given, argument = self.coefficients, "Linear coefficients"
+        rows: dict[Hashable, Any] = {"row": given}
+        if isinstance(given, pd.DataFrame):
+            rows = dict(given.iterrows())
+            unique_names(argument, given.index)
+        elif not isinstance(given, Mapping) and floats(argument, given).ndim == 2:
+            rows = {f"row {i}": row for i, row in enumerate(np.asarray(given))}
+        matrix = floats(argument, [_per_asset(argument, row, market, 0.0) for row in rows.values()])
+        if self.name and len(rows) == 1:
+            labels = [f"Linear: {self.name}"]
+        else:
+            labels = [f"{self.name or 'Linear'}: {key}" for key in rows]
+        lower, upper = (
+            side.loc[list(rows)] if isinstance(side, pd.Series) and "row 0" not in rows else side
+            for side in (self.lower, self.upper)
+        )
+        return _between(labels, matrix, lower, upper)
+
+
+@dataclass(frozen=True)
+class Leverage(Constraint):
+    """sum(|pi|) <= limit"""
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        number("Leverage limit", self.limit, above=0)
+
+
+@dataclass(frozen=True)
+class VolatilityCap(Constraint):
+    """sqrt(pi' Sigma pi) <= limit, a year"""
+
+    limit: float
+
+    def __post_init__(self) -> None:
+        number("VolatilityCap limit", self.limit, above=0)
+
+
+@dataclass(frozen=True)
+class Smooth(Constraint):
+    """slack(t, wealth, factors, weights, consumption) >= 0, for the barrier decoder only.
+
+    The function maps tensors (B,), (B,), (B, k), (B, n), (B,) to (B,) or (B, m), and is C2 in the
+    last two.
+    """
+
+    slack: Callable[[Tensor, Tensor, Tensor, Tensor, Tensor], Tensor]
+    name: str = "Smooth"
+
+
+def _positions(argument: str, assets: list[Any], market: Diffusion) -> list[int]:
+    names = market.assets or ()
+    known: dict[Any, int] = {name: i for i, name in enumerate(names)}
+    if all(isinstance(name, str) for name in names):  # else a number could be a name or a position
+        known |= {i: i for i in range(market.n)}
+    if unknown := [a for a in assets if isinstance(a, bool | np.bool_) or a not in known]:
+        choice = listing(names, 12) if names else f"positions 0 to {market.n - 1} (no names)"
+        raise ValueError(f"{argument}: unknown assets {listing(unknown)}; the market has {choice}")
+    positions = [known[asset] for asset in assets]
+    unique_names(argument, [names[i] if names else i for i in positions])
+    return positions
+
+
+def _per_asset(argument: str, value: Any, market: Diffusion, default: float) -> Array:
+    result = np.full(market.n, default)
+    if isinstance(value, Mapping | pd.Series):
+        given = [(key, default if item is None else item) for key, item in value.items()]
+        where = _positions(argument, [key for key, _ in given], market)
+        result[where] = floats(argument, [item for _, item in given], infinite=True)
+    elif value is not None:
+        result[:] = _broadcast(argument, value, market.n)
+    return result
+
+
+def _broadcast(argument: str, value: Any, size: int) -> Array:
+    array = floats(argument, value, infinite=True)
+    if array.shape not in ((), (size,)):
+        raise ValueError(f"{argument} must be one number or {size}, not shape {array.shape}")
+    return np.broadcast_to(array, size)
+
+
+def _each_asset(kind: str, market: Diffusion, lower: Array, upper: Array) -> Iterator[Row]:
+    labels = [
+        f"{kind}: {name}" for name in market.assets or map("asset {}".format, range(market.n))
+    ]
+    return _between(labels, np.eye(market.n), lower, upper)
+
+
+def _between(labels: list[str], matrix: Array, lower: Any, upper: Any) -> Iterator[Row]:
+    if lower is None and upper is None:
+        raise ValueError(f"{labels[0]} needs a lower or an upper bound")
+    lower = _broadcast(f"{labels[0]} lower", -np.inf if lower is None else lower, len(labels))
+    upper = _broadcast(f"{labels[0]} upper", np.inf if upper is None else upper, len(labels))
+    for row in map(Row, labels, matrix, lower, upper):
+        if row.lower > row.upper or row.lower == np.inf or row.upper == -np.inf:
+            raise ValueError(
+                f"{row.label} is infeasible: lower {row.lower:g} against upper {row.upper:g}"
+            )
+        if not row.coefficients.any():
+            raise ValueError(f"{row.label} has only zero coefficients")
+        yield row

@@ -1,0 +1,210 @@
+"""The set of weights that a list of constraints allows, in the form that solvers need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import daqp
+import numpy as np
+from scipy import linalg, optimize, sparse
+
+from pgdpo_lib.checks import Array, listing
+from pgdpo_lib.model.constraints import Affine, Constraint, Leverage, Smooth, VolatilityCap
+from pgdpo_lib.model.market import Diffusion, Market
+
+MAX_ROWS = 10_000
+DAQP_EQUALITY = 5  # daqp's code for a row that is always active
+
+
+class InfeasibleError(ValueError):
+    """The constraints cannot all hold. `conflict` names a set of them that clash."""
+
+    def __init__(self, conflict: Sequence[str], detail: str = "") -> None:
+        self.conflict = tuple(conflict)
+        # The few general limits say more than the many single-asset bounds, so they go first.
+        ordered = sorted(conflict, key=lambda label: label.startswith(("LongOnly", "WeightB")))
+        named = listing((f"[{label}]" for label in ordered), 25)
+        super().__init__(f"constraints are infeasible: these cannot all hold: {named}{detail}")
+
+
+@dataclass(frozen=True, eq=False)
+class FeasibleSet:
+    """matrix @ pi <= bound (= where `equality`), with optional leverage and volatility limits."""
+
+    matrix: Array  # (m, n)
+    bound: Array  # (m,)
+    equality: Array  # (m,), boolean
+    row_labels: tuple[str, ...]
+    leverage: float | None = None
+    volatility: float | None = None
+
+    @classmethod
+    def of(cls, constraints: Sequence[Constraint], market: Diffusion) -> "FeasibleSet":
+        """Compile the constraints, and raise `InfeasibleError` if nothing satisfies them."""
+        rows: list[tuple[Array, float, bool, str]] = []
+        for constraint in constraints:
+            if not isinstance(constraint, Affine | Leverage | VolatilityCap | Smooth):
+                raise ValueError(f"constraints: {constraint!r} is not a constraint object")
+            if not isinstance(constraint, Affine):
+                continue
+            for label, row, lower, upper in constraint.rows(market):
+                if lower == upper:
+                    rows.append((row, upper, True, f"{label} = {upper:g}"))
+                    continue
+                if lower > -np.inf:
+                    rows.append((-row, -lower, False, f"{label} >= {lower:g}"))
+                if upper < np.inf:
+                    rows.append((row, upper, False, f"{label} <= {upper:g}"))
+        if len(rows) > MAX_ROWS:
+            raise ValueError(f"constraints: at most {MAX_ROWS} rows are supported: got {len(rows)}")
+        result = cls(
+            np.array([row[0] for row in rows]).reshape(-1, market.n),
+            np.array([row[1] for row in rows], dtype=float),
+            np.array([row[2] for row in rows], dtype=bool),
+            tuple(row[3] for row in rows),
+            min((float(c.limit) for c in constraints if isinstance(c, Leverage)), default=None),
+            min(
+                (float(c.limit) for c in constraints if isinstance(c, VolatilityCap)), default=None
+            ),
+        )
+        result._require_a_point()
+        if result.volatility is not None:
+            if not isinstance(market, Market):
+                raise ValueError("constraints: VolatilityCap needs a constant covariance")
+            result._require_room_below_the_cap(market.covariance)
+        return result
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """One label a multiplier: the rows, then the leverage limit, then the volatility cap."""
+        leverage = [f"Leverage <= {self.leverage:g}"] if self.leverage else []
+        volatility = [f"VolatilityCap <= {self.volatility:g}"] if self.volatility else []
+        return (*self.row_labels, *leverage, *volatility)
+
+    @property
+    def box(self) -> tuple[Array, Array]:
+        """The tightest lower and upper bounds that single-asset rows put on each weight."""
+        lower, upper = np.full((2, self.matrix.shape[1]), [[-np.inf], [np.inf]])
+        single = np.flatnonzero(np.count_nonzero(self.matrix, axis=1) == 1)
+        asset = np.abs(self.matrix[single]).argmax(1)
+        coefficient = self.matrix[single, asset]
+        limit, equal = self.bound[single] / coefficient + 0.0, self.equality[single]
+        below, above = (coefficient < 0) | equal, (coefficient > 0) | equal
+        np.maximum.at(lower, asset[below], limit[below])
+        np.minimum.at(upper, asset[above], limit[above])
+        return lower, upper
+
+    def violation(self, weights: Array, covariance: Array | None = None) -> Array:
+        """By how much weights (B, n) exceed each limit of `labels`; negative values are slack."""
+        excess = weights @ self.matrix.T - self.bound
+        parts = [np.where(self.equality, np.abs(excess), excess)]
+        if self.leverage:
+            parts.append(np.abs(weights).sum(1) - self.leverage)
+        if self.volatility and covariance is not None:
+            parts.append(np.sqrt(((weights @ covariance) * weights).sum(1)) - self.volatility)
+        return np.column_stack(parts)
+
+    def as_polyhedron(self) -> "FeasibleSet":
+        """Linear rows only. A leverage limit splits pi into long and short parts, 2n variables.
+
+        The first rows match `labels`; the volatility cap is left out.
+        """
+        if not self.leverage:
+            return replace(self, volatility=None)
+        size = 2 * self.matrix.shape[1]
+        return FeasibleSet(
+            np.vstack([np.hstack([self.matrix, -self.matrix]), np.ones(size), -np.eye(size)]),
+            np.r_[self.bound, self.leverage, np.zeros(size)],
+            np.r_[self.equality, np.zeros(size + 1, dtype=bool)],
+            (*self.labels[: len(self.bound) + 1], *[""] * size),
+        )
+
+    def polyhedron_hessian(self, hessian: Array) -> Array:
+        """The Hessian in the variables of `as_polyhedron`, still positive definite."""
+        if not self.leverage:
+            return hessian
+        # A small charge on long * short is zero at the optimum, so the solution stays exact.
+        coupling = np.linalg.eigvalsh(hessian)[0] * np.eye(len(hessian)) - hessian
+        return np.block([[hessian, coupling], [coupling, hessian]])
+
+    def independent_rows(self) -> Array:
+        """Indices of all rows but those equalities that other equalities imply."""
+        keep, equal = ~self.equality, np.flatnonzero(self.equality)
+        if equal.size:
+            rows = self._normalised()[0][equal]
+            order = linalg.qr(rows.T, mode="r", pivoting=True)[1]
+            keep[equal[order[: np.linalg.matrix_rank(rows)]]] = True
+        return np.flatnonzero(keep)
+
+    def interior_point(self) -> Array:
+        """Weights that meet the equalities and hold every other row strictly."""
+        matrix, bound = self._normalised()
+        result = _widest_margin(matrix, bound, self.equality)
+        if result.x[-1] <= 1e-9:
+            rows = np.flatnonzero(~self.equality)[result.ineqlin.marginals < -1e-9]
+            named = listing(f"[{self.row_labels[i]}]" for i in rows)
+            raise ValueError(
+                f"constraints leave no interior, since these can only hold with equality: {named}."
+                " State them as equalities, or use the QP, which needs no interior"
+            )
+        return result.x[:-1]
+
+    def _normalised(self) -> tuple[Array, Array]:
+        size = np.abs(self.matrix).max(1)
+        return self.matrix / size[:, None], self.bound / size
+
+    def _require_a_point(self) -> None:
+        polyhedron = self.as_polyhedron()
+        if np.all(np.where(polyhedron.equality, polyhedron.bound == 0, polyhedron.bound >= 0)):
+            return  # holding cash is allowed
+        matrix, bound = polyhedron._normalised()
+        source = np.r_[np.arange(len(bound)), np.flatnonzero(polyhedron.equality)]
+        sign = np.where(np.arange(len(source)) < len(bound), 1, -1)
+        result = _widest_margin(
+            sign[:, None] * matrix[source], sign * bound[source], np.zeros(len(source), dtype=bool)
+        )
+        if result.x[-1] < -1e-11:
+            # The support of a basic dual solution is a minimal conflicting set (Farkas).
+            rows = np.unique(source[result.ineqlin.marginals < -1e-12])
+            raise InfeasibleError([label for i in rows if (label := polyhedron.row_labels[i])])
+
+    def _require_room_below_the_cap(self, covariance: Array) -> None:
+        polyhedron, hessian = self.as_polyhedron(), self.polyhedron_hessian(covariance)
+        rows = polyhedron.independent_rows()
+        if not rows.size:
+            return
+        bound, equal = polyhedron.bound[rows], polyhedron.equality[rows]
+        point, _, _, info = daqp.solve(
+            hessian,
+            np.zeros(len(hessian)),
+            polyhedron.matrix[rows],
+            bound,
+            np.where(equal, bound, -1e30),
+            (DAQP_EQUALITY * equal).astype(np.intc),
+            primal_tol=1e-11,
+        )
+        least = np.sqrt(point @ hessian @ point)
+        if self.volatility and least >= self.volatility:
+            binding = [polyhedron.row_labels[i] for i in rows[np.abs(info["lam"]) > 0]]
+            raise InfeasibleError(
+                [self.labels[-1], *filter(None, binding)], f"; the least volatility is {least:.4g}"
+            )
+
+
+def _widest_margin(matrix: Array, bound: Array, equality: Array) -> Any:
+    """Maximise t <= 1 with slack t in every inequality. The solution is `result.x = [pi, t]`."""
+    rows = sparse.csr_array(np.column_stack([matrix, ~equality]))
+    size = matrix.shape[1]
+    result = optimize.linprog(
+        np.r_[np.zeros(size), -1],
+        rows[~equality],
+        bound[~equality],
+        rows[equality],
+        bound[equality],
+        bounds=[(None, None)] * size + [(None, 1)],
+        method="highs-ds",
+        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
+    )
+    if not result.success:
+        raise ValueError(f"constraints could not be checked for feasibility: {result.message}")
+    return result

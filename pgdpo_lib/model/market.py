@@ -1,0 +1,212 @@
+"""Markets: excess returns and covariances, constant or driven by mean-reverting factors."""
+
+import warnings
+from abc import ABC, abstractmethod
+from typing import Any, NamedTuple
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from pgdpo_lib.checks import Array, Names, aligned, floats, listing, names_of, number
+
+MAX_ASSETS = 2000
+MAX_FACTORS = 5
+
+
+class Coefficients(NamedTuple):
+    """dX = [X (r + pi'alpha) - C] dt + X pi'v dW and dY = beta dt + sigma_Y dW, at B states.
+
+    A coefficient that is the same at every state may leave out the leading axis.
+    """
+
+    risk_free: Tensor  # r, (B,)
+    excess_return: Tensor  # alpha, (B, n)
+    return_loading: Tensor  # v, (B, n, d)
+    factor_drift: Tensor  # beta, (B, k)
+    factor_loading: Tensor  # sigma_Y, (B, k, d)
+
+
+class Diffusion(ABC):
+    """Any differentiable market of `n` assets and `k` factors, with n + k Brownian motions."""
+
+    n: int
+    k: int
+    assets: Names = None
+
+    @abstractmethod
+    def coefficients(self, t: Tensor, factors: Tensor) -> Coefficients:
+        """The coefficients at calendar times (B,) and factor values (B, k)."""
+
+
+class Factors:
+    """Predictors dY = speed (mean - Y) dt + noise, which add `loading @ Y` to excess returns.
+
+    Shapes: `loading` (n, k); `speed` and `mean` (k,); `covariance` of the noise (k, k);
+    `return_covariance` between returns and that noise (n, k). All are per year.
+    """
+
+    def __init__(
+        self, loading: Any, speed: Any, mean: Any, covariance: Any, return_covariance: Any
+    ) -> None:
+        self.names = names_of(
+            ("loading", loading, 1),
+            ("speed", speed, 0),
+            ("mean", mean, 0),
+            ("factor covariance", covariance, 0),
+            ("return_covariance", return_covariance, 1),
+        )
+        k = max(len(self.names or ()), floats("speed", _values(speed)).size)
+        if not 1 <= k <= MAX_FACTORS:
+            raise ValueError(f"factors: 1 to {MAX_FACTORS} are supported, not {k}")
+        self.speed = aligned("speed", speed, (k,), (self.names,))
+        self.mean = aligned("mean", mean, (k,), (self.names,))
+        self.covariance = _covariance("factor covariance", covariance, k, self.names)
+        if (self.speed <= 0).any():
+            raise ValueError(f"speed must be positive, so that factors revert: got {self.speed}")
+        # These two are checked by the market, which knows the assets.
+        self.loading, self.return_covariance = loading, return_covariance
+
+
+class Market(Diffusion):
+    """Excess returns `excess_return + loading @ Y` with a constant covariance, all per year.
+
+    Labelled inputs are aligned by name and kept as arrays in the order of `assets`. Without
+    factors, k = 0 and the factor arrays (`loading`, `speed`, ...) are empty.
+    """
+
+    def __init__(
+        self,
+        excess_return: Any,
+        covariance: Any,
+        risk_free: float = 0.0,
+        factors: Factors | None = None,
+    ) -> None:
+        if factors is not None and not isinstance(factors, Factors):
+            raise ValueError(f"factors must be a Factors object or None, not {factors!r}")
+        self.factors = factors
+        self.n = n = floats("excess_return", _values(excess_return)).size
+        self.k = k = factors.speed.size if factors else 0
+        if not 1 <= n <= MAX_ASSETS:
+            raise ValueError(f"excess_return: 1 to {MAX_ASSETS} assets are supported, not {n}")
+        self.assets = names_of(
+            ("excess_return", excess_return, 0),
+            ("covariance", covariance, 0),
+            ("covariance", covariance, 1),
+            ("loading", factors and factors.loading, 0),
+            ("return_covariance", factors and factors.return_covariance, 0),
+        )
+        self.factor_names = factors.names if factors else None
+        self.risk_free = number("risk_free", risk_free)
+        self.excess_return = aligned("excess_return", excess_return, (n,), (self.assets,))
+        self.covariance = _covariance("covariance", covariance, n, self.assets)
+        self.loading, self.cross_covariance = np.zeros((2, n, k))
+        self.speed, self.factor_mean = np.zeros((2, k))
+        self.factor_covariance = np.zeros((k, k))
+        if factors:
+            axes = (self.assets, factors.names)
+            self.loading = aligned("loading", factors.loading, (n, k), axes)
+            self.cross_covariance = aligned(
+                "return_covariance", factors.return_covariance, (n, k), axes
+            )
+            self.speed, self.factor_mean = factors.speed, factors.mean
+            self.factor_covariance = factors.covariance
+        self.return_loading, self.factor_loading = self._brownian_loadings()
+        self._warn_of_wrong_units()
+
+    def __repr__(self) -> str:
+        return f"Market({self.n} assets, {self.k} factors, risk_free={self.risk_free:g})"
+
+    def expected_excess(self, factors: Array) -> Array:
+        """alpha(y), shape (B, n), at factor values (B, k)."""
+        return self.excess_return + factors @ self.loading.T
+
+    @property
+    def stationary_covariance(self) -> Array:
+        """The long-run covariance of the factors."""
+        return self.factor_covariance / np.add.outer(self.speed, self.speed)
+
+    def coefficients(self, t: Tensor, factors: Tensor) -> Coefficients:
+        def tensor(array: Any) -> Tensor:
+            return torch.as_tensor(array, dtype=factors.dtype, device=factors.device)
+
+        return Coefficients(
+            tensor(self.risk_free),
+            tensor(self.excess_return) + factors @ tensor(self.loading).T,
+            tensor(self.return_loading),
+            tensor(self.speed) * (tensor(self.factor_mean) - factors),
+            tensor(self.factor_loading),
+        )
+
+    def _brownian_loadings(self) -> tuple[Array, Array]:
+        """v and sigma_Y in a basis whose first k Brownian motions drive the factors."""
+        factor_root = np.linalg.cholesky(self.factor_covariance)
+        shared = np.linalg.solve(factor_root, self.cross_covariance.T).T
+        values, vectors = np.linalg.eigh(self.covariance - shared @ shared.T)
+        if values[0] < -1e-10 * np.diag(self.covariance).max():
+            raise ValueError(
+                "return_covariance implies correlations beyond 1: the joint covariance of "
+                f"returns and factors is indefinite (residual eigenvalue {values[0]:.3g})"
+            )
+        own = (vectors * np.sqrt(values.clip(0))) @ vectors.T
+        return np.hstack([shared, own]), np.hstack([factor_root, np.zeros((self.k, self.n))])
+
+    def _warn_of_wrong_units(self) -> None:
+        volatility = np.sqrt(np.diag(self.covariance))
+        swing = np.sqrt(((self.loading @ self.stationary_covariance) * self.loading).sum(1))
+        sharpe = np.abs(self.expected_excess(self.factor_mean)) / volatility
+        if sharpe.max() > 3:
+            asset = (self.assets or range(self.n))[sharpe.argmax()]
+            doubt = f"asset {asset} has a yearly Sharpe ratio of {sharpe.max():.3g}"
+        elif 0 < (sharpe + swing / volatility).max() < 0.02:
+            doubt = f"the largest yearly Sharpe ratio is only {sharpe.max():.2g}"
+        elif np.median(volatility) > 3:
+            doubt = f"the median volatility is {np.median(volatility):.0%} a year"
+        elif abs(self.risk_free) > 0.5:
+            doubt = f"risk_free is {self.risk_free:.0%} a year"
+        else:
+            return
+        warnings.warn(
+            f"{doubt}: are excess_return, covariance and risk_free all yearly, and all in "
+            "decimals rather than percent?",
+            stacklevel=3,
+        )
+
+
+def _values(vector: Any) -> Any:
+    return list(vector.values()) if isinstance(vector, dict) else vector
+
+
+def _covariance(name: str, value: Any, size: int, names: Names) -> Array:
+    """A symmetric positive definite matrix, or an error that says which property fails."""
+    matrix = aligned(name, value, (size, size), (names, names))
+    labels = names or tuple(range(size))
+    skew = np.abs(matrix - matrix.T)
+    if skew.max() > 1e-7 * np.abs(matrix).max():
+        i, j = np.unravel_index(skew.argmax(), skew.shape)
+        raise ValueError(
+            f"{name} is asymmetric: entry ({labels[i]}, {labels[j]}) is {matrix[i, j]:.6g} "
+            f"and its mirror is {matrix[j, i]:.6g}"
+        )
+    matrix = (matrix + matrix.T) / 2
+    values, vectors = np.linalg.eigh(matrix)
+    weakest = np.abs(vectors[:, 0])
+    involved = listing(labels[i] for i in np.flatnonzero(weakest > 0.3 * weakest.max()))
+    evidence = f"smallest eigenvalue {values[0]:.3g}, mostly along {involved}"
+    rounding = 1e-14 * np.abs(values).max()
+    if values[0] < -rounding:
+        raise ValueError(f"{name} is indefinite, not positive definite: {evidence}")
+    if values[0] <= rounding:
+        raise ValueError(
+            f"{name} is singular: {evidence}. Is one of them a duplicate or riskless, or are "
+            "there more of them than observations?"
+        )
+    scale = np.sqrt(np.diag(matrix))  # factors come in any units, so only their correlation counts
+    condition = np.linalg.cond(matrix / np.outer(scale, scale) if "factor" in name else matrix)
+    if condition > 1e6:
+        warnings.warn(
+            f"{name} is badly conditioned (condition number {condition:.1e}; {evidence}): "
+            "weights will be sensitive to small errors, so consider shrinking it",
+            stacklevel=3,
+        )
+    return matrix

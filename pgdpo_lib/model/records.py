@@ -1,0 +1,98 @@
+"""A problem as plain data: for saving it, and for telling two problems apart."""
+
+import hashlib
+import json
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pgdpo_lib.checks import Array, Names
+from pgdpo_lib.model.constraints import Constraint, Leverage, Linear, VolatilityCap
+from pgdpo_lib.model.market import Factors, Market
+from pgdpo_lib.model.problem import Consumption, Problem
+from pgdpo_lib.model.utility import CRRA
+
+_MARKET_ARRAYS = (
+    "excess_return",
+    "covariance",
+    "loading",
+    "speed",
+    "factor_mean",
+    "factor_covariance",
+    "cross_covariance",
+)
+
+
+def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
+    """A JSON header and numeric arrays that determine a CRRA problem in a `Market`."""
+    market, limits = problem.affine_market("storage"), problem.portfolio_limits("storage")
+    consumption = problem.consumption
+    header = {
+        "gamma": problem.risk_aversion("storage"),
+        "horizon": problem.horizon,
+        "discount": problem.discount,
+        "bequest": problem.bequest,
+        "risk_free": market.risk_free,
+        "min_rate": consumption and float(consumption.min_rate),
+        "max_rate": consumption and consumption.max_rate and float(consumption.max_rate),
+        "assets": _plain(market.assets),
+        "factor_names": _plain(market.factor_names),
+        "row_labels": list(limits.row_labels),
+        "leverage": limits.leverage,
+        "volatility": limits.volatility,
+    }
+    arrays = {name: getattr(market, name) for name in _MARKET_ARRAYS}
+    return header, arrays | {
+        name: getattr(limits, name) for name in ("matrix", "bound", "equality")
+    }
+
+
+def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
+    """The problem of `to_record`. Its affine constraints come back as one `Linear`."""
+    factors = None
+    if arrays["speed"].size:
+        factors = Factors(
+            arrays["loading"],
+            pd.Series(arrays["speed"], header["factor_names"]),
+            arrays["factor_mean"],
+            arrays["factor_covariance"],
+            arrays["cross_covariance"],
+        )
+    excess_return = pd.Series(arrays["excess_return"], header["assets"])
+    constraints: list[Constraint] = []
+    if (bound := arrays["bound"]).size:
+        constraints += [
+            Linear(arrays["matrix"], np.where(arrays["equality"], bound, -np.inf), bound)
+        ]
+    constraints += [Leverage(header["leverage"])] if header["leverage"] else []
+    constraints += [VolatilityCap(header["volatility"])] if header["volatility"] else []
+    consumes = header["min_rate"] is not None
+    problem = Problem(
+        Market(excess_return, arrays["covariance"], header["risk_free"], factors),
+        CRRA(header["gamma"]),
+        header["horizon"],
+        header["discount"],
+        constraints,
+        Consumption(header["max_rate"], header["min_rate"]) if consumes else None,
+        header["bequest"],
+    )
+    object.__setattr__(problem.feasible, "row_labels", tuple(header["row_labels"]))
+    return problem
+
+
+def fingerprint(problem: Problem, *settings: Any) -> str:
+    """A hash of the problem's numbers and of `settings`, which must be JSON values."""
+    header, arrays = to_record(problem)
+    del header["row_labels"]
+    digest = hashlib.sha256(json.dumps([header, settings]).encode())
+    for array in arrays.values():
+        # Rounded, since the last bits of a generated market depend on the thread count.
+        digest.update(repr(array.shape).encode() + (array.astype(np.float32) + 0).tobytes())
+    return digest.hexdigest()[:24]
+
+
+def _plain(names: Names) -> list[Any] | None:
+    if names is None:
+        return None
+    return [int(name) if isinstance(name, int | np.integer) else str(name) for name in names]

@@ -1,0 +1,59 @@
+"""The law of start states, for training and for held-out diagnostics."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from pgdpo_lib.checks import Array, floats, number, whole
+from pgdpo_lib.model.market import Market
+from pgdpo_lib.model.problem import Problem, States
+
+SPLITS = ("iid", "wealth_edge", "factor_edge", "stress")
+_EDGE_FACTOR = 1.5
+
+
+@dataclass(frozen=True)
+class Domain:
+    """Uniform ranges of wealth and of each factor; time left is uniform on [T / 100, T].
+
+    By default a factor spans 2.5 long-run standard deviations on either side of its mean.
+    """
+
+    wealth: tuple[float, float] = (0.3, 3.0)
+    factors: tuple[Array, Array] | None = None
+
+    def __post_init__(self) -> None:
+        number("highest wealth", self.wealth[1], at_least=number("wealth", self.wealth[0], above=0))
+
+    def factor_range(self, problem: Problem) -> Array:
+        """The lowest and highest value of each factor, (2, k)."""
+        market = problem.market
+        if self.factors is not None:
+            return floats("factors", self.factors).reshape(2, market.k)
+        if not isinstance(market, Market):
+            if market.k:
+                raise ValueError("factors: give the Domain a range, since this market implies none")
+            return np.zeros((2, 0))
+        reach = 2.5 * np.sqrt(np.diag(market.stationary_covariance))
+        return np.stack([market.factor_mean - reach, market.factor_mean + reach])
+
+    def sample(
+        self, problem: Problem, count: int, *, seed: int | np.random.Generator, split: str = "iid"
+    ) -> States:
+        """`count` states: independent draws, or pushed to the edges as `split` says."""
+        if split not in SPLITS:
+            raise ValueError(f"split must be one of {', '.join(SPLITS)}, not {split!r}")
+        rng, turn = np.random.default_rng(seed), np.arange(whole("states", count))
+        (poor, rich), horizon = self.wealth, problem.horizon
+        share = rng.uniform(size=count)
+        time_left = rng.uniform(horizon / 100, horizon, count)
+        lowest, highest = self.factor_range(problem)
+        factors = rng.uniform(lowest, highest, (count, problem.market.k))
+        if split == "wealth_edge":
+            share = 0.05 * share + 0.95 * (turn >= count // 2)
+        if split == "stress":
+            share = (turn % 2).astype(float)
+            time_left = np.where(turn // 2 % 2, horizon, horizon / 100)
+        if split in ("factor_edge", "stress"):
+            factors[:] = np.where(turn % 2, _EDGE_FACTOR, -_EDGE_FACTOR)[:, None]
+        return States(horizon - time_left, poor + (rich - poor) * share, factors)

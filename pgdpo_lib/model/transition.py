@@ -1,0 +1,92 @@
+"""One time step: exponential Euler for wealth, Euler for the factors."""
+
+from typing import NamedTuple
+
+import numpy as np
+import torch
+from scipy.special import exprel
+from torch import Tensor
+
+from pgdpo_lib.checks import Array
+from pgdpo_lib.model.market import Diffusion, Market
+
+
+def step(
+    market: Diffusion,
+    t: Tensor,
+    wealth: Tensor,
+    factors: Tensor,
+    weights: Tensor,
+    consumption: Tensor,
+    h: Tensor,
+    increment: Tensor,
+) -> tuple[Tensor, Tensor]:
+    """Wealth (B,) and factors (B, k) after steps `h` (B,) with Brownian increments (B, n + k)."""
+    r, alpha, v, beta, sigma_y = market.coefficients(t, factors)
+    exposure = (weights[:, None] @ v)[:, 0]
+    drift = r + (weights * alpha).sum(1) - exposure.square().sum(1) / 2 - consumption / wealth
+    return (
+        wealth * torch.exp(drift * h + (exposure * increment).sum(1)),
+        factors + beta * h[:, None] + (increment[:, None] @ sigma_y.mT)[:, 0],
+    )
+
+
+class Summary(NamedTuple):
+    """All that a step needs to know of a control. Paths run along the last axes."""
+
+    drift: Tensor  # r + pi'alpha(0) - pi'Sigma pi / 2 - c
+    rate: Tensor  # c = C / X
+    tilt: Tensor  # pi'A, (k, ...)
+    exposure: Tensor  # to each normal draw, (d, ...)
+
+    @classmethod
+    def unpack(cls, packed: Tensor, k: int) -> "Summary":
+        return cls(packed[0], packed[1], packed[2 : 2 + k], packed[2 + k :])
+
+
+class ReducedStep:
+    """The same step under a constant covariance, driven by `shocks` normals.
+
+    The first k drive the factors. One more carries all other risk in the portfolio, which gives
+    the same law as the full n + k.
+    """
+
+    def __init__(self, market: Market, shocks: int, like: Tensor) -> None:
+        self._k, self._risk_free = market.k, market.risk_free
+        self._is_full = shocks == market.n + market.k
+        self._alpha = like.new_tensor(market.excess_return)
+        self._loading = like.new_tensor(market.loading)
+        self._return_loading = like.new_tensor(market.return_loading)
+        self._factor_loading = like.new_tensor(market.factor_loading[:, : market.k])
+        self._speed = like.new_tensor(market.speed)[:, None, None]
+        self._mean = like.new_tensor(market.factor_mean)[:, None, None]
+
+    def summarise(self, weights: Tensor, rate: Tensor) -> Tensor:
+        """The packed `Summary`, (2 + k + d, B), of weights (B, n) and rates (B,)."""
+        exposure = weights @ self._return_loading
+        if not self._is_full:
+            own = torch.linalg.vector_norm(exposure[:, self._k :], dim=1, keepdim=True)
+            exposure = torch.cat([exposure[:, : self._k], own], 1)
+        drift = self._risk_free + weights @ self._alpha - exposure.square().sum(1) / 2 - rate
+        return torch.cat([drift[None], rate[None], (weights @ self._loading).T, exposure.T])
+
+    def __call__(
+        self, summary: Summary, factors: Tensor, h: Tensor, increment: Tensor
+    ) -> tuple[Tensor, Tensor]:
+        """The log growth of wealth (S, P) and the next factors (k, S, P)."""
+        growth = summary.drift * h + (summary.exposure * increment).sum(0)
+        if not self._k:
+            return growth, factors
+        noise = torch.tensordot(self._factor_loading, increment[: self._k], 1)
+        return (
+            growth + (summary.tilt * factors).sum(0) * h,
+            factors + self._speed * h * (self._mean - factors) + noise,
+        )
+
+
+def revert(market: Market, factors: Array, h: float, push: Array | float, normals: Array) -> Array:
+    """An Ornstein-Uhlenbeck step of factors (..., k) with extra drift `push`, stable for any h."""
+    pull = market.speed * h
+    drift = market.speed * (market.factor_mean - factors) + push
+    noise = normals @ market.factor_loading[:, : market.k].T
+    return factors + h * exprel(-pull) * drift + np.sqrt(h * exprel(-2 * pull)) * noise

@@ -1,0 +1,1 @@
+"""Stage 2: from adjoints to a constrained action."""

@@ -1,0 +1,144 @@
+"""B-PGDPO: the log-barrier decoder, for portfolio and consumption jointly."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+import torch
+from scipy import linalg
+from torch import Tensor
+
+from pgdpo_lib.checks import Array, number, whole
+from pgdpo_lib.model.constraints import Smooth
+from pgdpo_lib.model.problem import Control
+from pgdpo_lib.progress import progress
+from pgdpo_lib.recovery.hamiltonian import Hamiltonian
+from pgdpo_lib.recovery.newton import SOLVERS, BarrierProblem
+
+_SHRINK = 10.0  # of eps, from one point of the central path to the next
+
+
+@dataclass(frozen=True, eq=False)
+class BarrierRecovery:
+    """The point of the central path at each state, and how its Newton iteration ended."""
+
+    control: Control
+    converged: Array
+    iterations: Array
+    decrement: Array  # squared
+
+
+def recover_barrier(
+    hamiltonian: Hamiltonian,
+    eps: float = 3e-6,
+    *,
+    tolerance: float | None = None,
+    max_iterations: int = 120,
+    solver: str = "dense",
+) -> BarrierRecovery:
+    """Maximise H + eps sum(log slack) by following the central path from a phase-I point.
+
+    A state has converged when half its squared Newton decrement is below `tolerance`: the
+    paper's 1e-8, or eps / 10,000 if that is less. `solver` is `dense` or `cg`.
+    """
+    eps, max_iterations = number("eps", eps, above=0), whole("max_iterations", max_iterations)
+    tolerance = (
+        min(1e-8, eps / 1e4) if tolerance is None else number("tolerance", tolerance, above=0)
+    )
+    if solver not in SOLVERS:
+        raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
+    stage = _Stage(hamiltonian)
+    z = stage.interior_start(solver)
+    # Each state starts where the barrier is about as strong as its Hamiltonian.
+    level = torch.from_numpy(0.01 * hamiltonian.eigenvalues.mean(1)).clamp(min=eps)
+    taken = torch.zeros(len(z), dtype=torch.long)
+    for _ in progress(
+        range(int(np.ceil(np.log(level.max().item() / eps) / np.log(_SHRINK)))), "barrier"
+    ):
+        z, _, steps = stage.problem.maximise(z, level, level / 2, max_iterations - taken, solver)
+        taken, level = taken + steps, (level / _SHRINK).clamp(min=eps)
+    final, stop = torch.full_like(level, eps), torch.full_like(level, tolerance)
+    z, decrement, steps = stage.problem.maximise(z, final, stop, max_iterations - taken, solver)
+    converged = (decrement / 2 < tolerance).numpy()
+    if not converged.all():
+        warnings.warn(
+            f"the barrier solve has not converged at {(~converged).sum()} of {len(z)} states, the "
+            f"first being {hamiltonian.states.describe(int(converged.argmin()))}",
+            stacklevel=2,
+        )
+    control = Control(*(part.numpy() for part in stage.control(z)))
+    return BarrierRecovery(control, converged, (taken + steps).numpy(), decrement.numpy())
+
+
+class _Stage:
+    """The stage problem in coordinates z that eliminate the equalities; C / X comes last."""
+
+    def __init__(self, hamiltonian: Hamiltonian) -> None:
+        problem, states, feasible = (
+            hamiltonian.problem,
+            hamiltonian.states,
+            hamiltonian.problem.feasible,
+        )
+        if feasible.leverage:
+            raise ValueError("constraints: Leverage is not smooth; use the QP, which is exact")
+        self._hamiltonian, self._consumes = hamiltonian, problem.consumption is not None
+        self._state = [torch.from_numpy(part) for part in (states.t, states.wealth, states.factors)]
+        self._smooth = [limit for limit in problem.constraints if isinstance(limit, Smooth)]
+        origin, equal = feasible.interior_point(), feasible.equality
+        free = linalg.null_space(feasible.matrix[equal]) if equal.any() else np.eye(len(origin))
+        matrix = feasible.matrix[~equal] @ free
+        bound, start = (feasible.bound - feasible.matrix @ origin)[~equal], np.zeros(free.shape[1])
+        if problem.consumption:
+            lower, upper = problem.consumption.rates
+            sides = 1 + (upper < np.inf)
+            matrix = linalg.block_diag(matrix, np.array([[-1.0], [1.0]])[:sides])
+            bound = np.r_[bound, [-lower, upper][:sides]]
+            start = np.r_[start, lower + min(upper - lower, 1) / 2]
+        if not start.size:
+            raise ValueError("constraints: the equalities fix every weight, so use the QP")
+        self._origin, self._free = torch.from_numpy(origin), torch.from_numpy(free)
+        self._start = torch.from_numpy(start).expand(len(states), -1)
+        self.problem = BarrierProblem(
+            lambda z: hamiltonian.differentiable(*self.control(z)),
+            torch.from_numpy(matrix),
+            torch.from_numpy(bound).expand(len(states), -1),
+            self._curved_slack,
+        )
+
+    def control(self, z: Tensor) -> tuple[Tensor, Tensor]:
+        weights = self._origin + z[:, : self._free.shape[1]] @ self._free.T
+        return weights, self._state[1] * (z[:, -1] if self._consumes else 0)
+
+    def _curved_slack(self, z: Tensor) -> Tensor:
+        weights, consumption = self.control(z)
+        parts = [limit.slack(*self._state, weights, consumption) for limit in self._smooth]
+        if cap := self._hamiltonian.problem.feasible.volatility:
+            covariance = torch.from_numpy(self._hamiltonian.covariance)
+            parts.append(1 - ((weights @ covariance) * weights).sum(1) / cap**2)
+        return torch.column_stack([z[:, :0], *parts])
+
+    def interior_start(self, solver: str) -> Tensor:
+        """Phase I: relax the curved constraints by s, and push s below zero."""
+        stage, start = self.problem, self._start
+        worst = torch.column_stack([-stage.curved(start), -torch.ones(len(start))]).amax(1)
+        names = [limit.name for limit in self._smooth]
+        names += ["VolatilityCap"] * bool(self._hamiltonian.problem.feasible.volatility)
+        relaxed = BarrierProblem(
+            lambda z: -z[:, -1] - 1e-6 * (z[:, :-1] - start).square().sum(1),
+            torch.block_diag(stage.matrix, -torch.ones(1, 1, dtype=start.dtype)),
+            torch.column_stack([stage.bound, torch.ones(len(start))]),
+            lambda z: stage.curved(z[:, :-1]) + z[:, -1:],
+        )
+        z = torch.column_stack([start, torch.where(worst < 0, worst / 2, 2 * worst + 1)])
+        level = 0.1 * worst.clamp(min=1)
+        for _ in range(24):
+            outside = ~(stage.curved(z[:, :-1]) > 0).all(1)
+            if not outside.any():
+                return z[:, :-1]
+            z, _, _ = relaxed.maximise(z, level, level / 100, 50 * outside.long(), solver)
+            level = level / _SHRINK
+        state = self._hamiltonian.states.describe(int(outside.long().argmax()))
+        raise ValueError(
+            f"constraints are infeasible, or leave no interior, at {state}: no action meets "
+            f"{', '.join(names)} strictly together with the linear limits"
+        )

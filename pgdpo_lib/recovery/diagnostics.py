@@ -1,0 +1,56 @@
+"""The paper's measures of error and of local optimality."""
+
+import numpy as np
+import torch
+
+from pgdpo_lib.checks import Array
+from pgdpo_lib.model.problem import Control
+from pgdpo_lib.recovery.hamiltonian import Hamiltonian, recover_qp
+
+
+def rmse(estimate: Array, target: Array) -> float:
+    """The root mean squared error over all states and coordinates."""
+    return float(np.sqrt(np.mean((np.asarray(estimate) - np.asarray(target)) ** 2)))
+
+
+def nrmse(estimate: Array, target: Array) -> float:
+    """`rmse`, relative to the size of the target."""
+    return rmse(estimate, target) / rmse(target, np.zeros(()))
+
+
+def kkt_portfolio(hamiltonian: Hamiltonian, weights: Array) -> Array:
+    """The projected-gradient residual at each state, for a step of 1 / (largest eigenvalue)."""
+    step = 1 / hamiltonian.eigenvalues[:, -1:]
+    moved = hamiltonian.project(weights + step * hamiltonian.portfolio_gradient(weights))
+    return np.abs((moved - weights) / step).max(1)
+
+
+def kkt_consumption(hamiltonian: Hamiltonian, consumption: Array) -> Array:
+    """The same residual for consumption, for a step of 1 / |U''(C)|."""
+    derivatives = hamiltonian.problem.utility.derivatives(torch.as_tensor(consumption))
+    marginal, curvature = (value.numpy() for value in derivatives)
+    lower, upper = (-curvature * (bound - consumption) for bound in hamiltonian.consumption_bounds)
+    return np.abs((marginal - hamiltonian.lambda_x).clip(lower, upper))
+
+
+def diagnose(
+    hamiltonian: Hamiltonian,
+    control: Control,
+    *,
+    truth: Control | None = None,
+    baseline: Control | None = None,
+) -> dict[str, float]:
+    """Means over the states: errors against `truth`, KKT residuals, gain over `baseline`, gap."""
+    consumes, value = hamiltonian.problem.consumption, hamiltonian(control)
+    metrics: dict[str, Array | float] = {}
+    if truth is not None:
+        metrics["u_rmse"] = rmse(control.weights, truth.weights)
+        if consumes:
+            metrics["c_rmse"] = rmse(control.consumption, truth.consumption)
+    metrics["kkt_portfolio"] = kkt_portfolio(hamiltonian, control.weights)
+    if consumes:
+        metrics["kkt_consumption"] = kkt_consumption(hamiltonian, control.consumption)
+    if baseline is not None:
+        metrics["gain"] = value - hamiltonian(baseline)
+    metrics["gap_to_qp"] = hamiltonian(recover_qp(hamiltonian).control) - value
+    return {name: float(np.mean(values)) for name, values in metrics.items()}

@@ -1,0 +1,172 @@
+"""Many small quadratic programs that share a Hessian and a feasible set."""
+
+from typing import NamedTuple
+
+import daqp
+import numpy as np
+
+from pgdpo_lib.checks import Array, floats
+from pgdpo_lib.model.feasible import DAQP_EQUALITY, FeasibleSet
+
+KKT_TOLERANCE = 1e-9
+_STATES_AT_ONCE = 4096
+
+
+class Solution(NamedTuple):
+    """Weights (S, n), one multiplier for each of the feasible set's labels, and KKT residuals."""
+
+    weights: Array
+    multipliers: Array
+    residual: Array
+
+
+class QuadraticProgram:
+    """Maximise linear'pi - pi' hessian pi / 2 over a feasible set, for many linear terms.
+
+    One active-set workspace serves all of them, each starting from its neighbour's solution. A
+    volatility cap is measured with `hessian`, which must then be the covariance.
+    """
+
+    def __init__(self, hessian: Array, feasible: FeasibleSet) -> None:
+        self._feasible, self._covariance, self._box = feasible, hessian, feasible.box
+        self._scale = float(np.diag(hessian).mean())
+        self._hessian = feasible.polyhedron_hessian(hessian / self._scale)
+        polyhedron = feasible.as_polyhedron()
+        self._row_count, self._rows = len(polyhedron.bound), polyhedron.independent_rows()
+        self._row_size = np.abs(polyhedron.matrix[self._rows]).max(1)
+        self._matrix = polyhedron.matrix[self._rows] / self._row_size[:, None]
+        self._bound = polyhedron.bound[self._rows] / self._row_size
+        self._equality = polyhedron.equality[self._rows]
+
+    def solve(self, linear: Array) -> Solution:
+        """Solve for linear terms (S, n). Raises, naming the state, if a KKT check fails."""
+        linear = floats("linear", linear).reshape(-1, len(self._covariance))
+        solution = self._solve_polyhedral(linear)
+        if self._feasible.volatility:
+            solution = self._apply_volatility_cap(linear, solution, self._feasible.volatility)
+        if not (solution.residual <= KKT_TOLERANCE).all():
+            state = int(np.nan_to_num(solution.residual, nan=np.inf).argmax())
+            raise ValueError(
+                f"the QP at state {state} was not solved (KKT residual "
+                f"{solution.residual[state]:.1e}): the covariance is too badly conditioned, or "
+                "the constraints are almost contradictory"
+            )
+        return solution
+
+    def _solve_polyhedral(self, linear: Array) -> Solution:
+        count, n = linear.shape
+        split, shown = bool(self._feasible.leverage), len(self._feasible.row_labels)
+        weights, residual = np.empty((count, n)), np.empty(count)
+        multipliers = np.zeros((count, shown + split))
+        order = _neighbours_in_order(linear)
+        workspace = self._workspace()
+        for first in range(0, count, _STATES_AT_ONCE):
+            part = order[first : first + _STATES_AT_ONCE]
+            terms = linear[part] / self._scale
+            terms = np.hstack([terms, -terms]) if split else terms
+            points, duals = self._run(workspace, terms)
+            errors = self._residual(terms, points, duals)
+            for i in np.flatnonzero(~(errors < 1e-12)):  # rounding builds up over warm starts
+                point, dual = self._polish(terms[i], self._run(self._workspace(), terms[[i]])[1][0])
+                if not (error := self._residual(terms[[i]], point, dual)[0]) >= errors[i]:
+                    points[i], duals[i], errors[i] = point, dual, error
+            weights[part] = points[:, :n] - points[:, n:] if split else points
+            residual[part] = errors
+            named = self._rows < shown + split
+            multipliers[np.ix_(part, self._rows[named])] = (duals * self._scale / self._row_size)[
+                :, named
+            ]
+        lower, upper = self._box  # rounding must not leave a weight of -1e-17, or of 1e-17
+        np.copyto(weights, lower, where=weights < lower + 1e-14)
+        np.copyto(weights, upper, where=weights > upper - 1e-14)
+        return Solution(weights, multipliers, residual)
+
+    def _workspace(self) -> daqp.Model | None:
+        if not len(self._bound):
+            return None
+        model = daqp.Model()
+        model.settings = {"primal_tol": 1e-12, "iter_limit": 100_000}
+        lower = np.where(self._equality, self._bound, -1e30)
+        sense = (DAQP_EQUALITY * self._equality).astype(np.intc)
+        flag, _ = model.setup(
+            self._hessian, np.zeros(len(self._hessian)), self._matrix, self._bound, lower, sense
+        )
+        if flag < 0:
+            raise ValueError(f"the QP could not be set up (daqp code {flag}): is Sigma definite?")
+        return model
+
+    def _run(self, workspace: daqp.Model | None, terms: Array) -> tuple[Array, Array]:
+        duals = np.empty((len(terms), len(self._bound)))
+        if workspace is None:
+            return np.linalg.solve(self._hessian, terms.T).T, duals
+        points = np.empty_like(terms)
+        is_new = np.r_[True, (terms[1:] != terms[:-1]).any(1)]
+        costs = -terms
+        for i in np.flatnonzero(is_new).tolist():
+            workspace.update(f=costs[i])
+            points[i], _, _, info = workspace.solve()
+            duals[i] = info["lam"]
+        if is_new.all():
+            return points, duals
+        source = np.flatnonzero(is_new)[is_new.cumsum() - 1]
+        return points[source], duals[source]
+
+    def _polish(self, term: Array, dual: Array) -> tuple[Array, Array]:
+        """Solve the KKT equations of an active set afresh, with one step of refinement."""
+        active = np.flatnonzero((dual != 0) | self._equality)
+        rows, size = self._matrix[active], len(term)
+        system = np.block([[self._hessian, rows.T], [rows, np.zeros((len(active),) * 2)]])
+        target = np.r_[term, self._bound[active]]
+        try:
+            answer = np.linalg.solve(system, target)
+            answer += np.linalg.solve(system, target - system @ answer)
+        except np.linalg.LinAlgError:  # dependent rows
+            answer = np.linalg.lstsq(system, target)[0]
+        dual = np.zeros_like(dual)
+        dual[active] = answer[size:]
+        return answer[None, :size], dual[None]
+
+    def _residual(self, terms: Array, points: Array, duals: Array) -> Array:
+        """The worst violation of stationarity, feasibility, dual signs and complementarity."""
+        size = np.maximum(np.abs(terms).max(1), np.abs(points).max(1)).clip(1)
+        stationarity = np.abs(terms - points @ self._hessian - duals @ self._matrix).max(1) / size
+        slack = (self._bound - points @ self._matrix.T) / np.abs(points).max(1).clip(1)[:, None]
+        natural = np.where(self._equality, slack, np.minimum(slack, duals / size[:, None]))
+        return np.maximum(stationarity, np.abs(natural).max(1, initial=0))
+
+    def _apply_volatility_cap(self, linear: Array, free: Solution, cap: float) -> Solution:
+        """The cap's multiplier only scales the Hessian, so find the scale by regula falsi."""
+
+        def excess(weights: Array) -> Array:
+            return np.sqrt(((weights @ self._covariance) * weights).sum(1)) / cap - 1
+
+        weights, multipliers, residual = free
+        multipliers = np.column_stack([multipliers, np.zeros(len(linear))])
+        open_ = np.flatnonzero(excess(weights) > 0)
+        new, at_new = np.ones(len(open_)), excess(weights[open_])
+        old = np.zeros(len(open_))
+        at_old = old + excess(self._solve_polyhedral(0 * linear[:1]).weights)
+        residual[open_] = np.inf
+        for _ in range(200):
+            if not open_.size:
+                break
+            shrink = (old * at_new - new * at_old) / (at_new - at_old)
+            trial = self._solve_polyhedral(shrink[:, None] * linear[open_])
+            miss = excess(trial.weights)
+            weights[open_], residual[open_] = trial.weights, np.maximum(trial.residual, abs(miss))
+            multipliers[open_, :-1] = trial.multipliers / shrink[:, None]
+            multipliers[open_, -1] = (1 / shrink - 1) * cap
+            crossed = miss * at_new < 0
+            old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
+            going = np.abs(miss) > 1e-13
+            open_, old, at_old, new, at_new = (a[going] for a in (open_, old, at_old, shrink, miss))
+        return Solution(weights, multipliers, residual)
+
+
+def _neighbours_in_order(linear: Array) -> Array:
+    """Sort along the main direction of spread, so that active sets change little in turn."""
+    if len(linear) < 3:
+        return np.arange(len(linear))
+    sample = linear[:: max(1, len(linear) // 32)]
+    direction = np.linalg.svd(sample - sample.mean(0), full_matrices=False)[2][0]
+    return np.argsort(linear @ direction, kind="stable")

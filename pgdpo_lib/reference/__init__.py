@@ -1,0 +1,1 @@
+"""Stage 1: the reference policies that generate rollouts."""

@@ -1,0 +1,57 @@
+"""The paper's actor: one network for the portfolio and one for consumption."""
+
+from itertools import pairwise
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from pgdpo_lib.checks import whole
+from pgdpo_lib.model.charts import ProportionalChart, Softplus
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.reference.policy import Reference
+
+WIDTH = 200
+
+
+class Perceptron(torch.nn.Module):
+    """Two hidden LeakyReLU layers, evaluated in the precision of the input."""
+
+    def __init__(self, inputs: int, outputs: int, rng: np.random.Generator, xavier: bool) -> None:
+        super().__init__()
+        self.weights, self.biases = torch.nn.ParameterList(), torch.nn.ParameterList()
+        for fan_in, fan_out in pairwise((inputs, WIDTH, WIDTH, outputs)):
+            # Xavier-uniform with gain 0.8 and no bias, or torch's default law.
+            spread = 0.8 * (6 / (fan_in + fan_out)) ** 0.5 if xavier else fan_in**-0.5
+            weight = rng.uniform(-spread, spread, (fan_out, fan_in))
+            bias = np.zeros(fan_out) if xavier else rng.uniform(-spread, spread, fan_out)
+            self.weights.append(torch.tensor(weight, dtype=torch.float32))
+            self.biases.append(torch.tensor(bias, dtype=torch.float32))
+
+    def forward(self, x: Tensor) -> Tensor:
+        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+            x = functional.leaky_relu_(x) if depth else x
+            x = functional.linear(x, weight.to(x), bias.to(x))
+        return x
+
+
+class Actor(Reference):
+    """A feasible neural policy that sees (x, T - t, y). `history` is its objective by epoch."""
+
+    chart: ProportionalChart
+
+    def __init__(self, problem: Problem, *, seed: int) -> None:
+        self.problem, self.chart = problem, ProportionalChart.of(problem)
+        self.history: list[float] = []
+        rng = np.random.default_rng(whole("seed", seed, 0))
+        xavier = not isinstance(self.chart.portfolio, Softplus)
+        self.networks = torch.nn.ModuleList(
+            Perceptron(2 + problem.market.k, head.size, rng, xavier)
+            for head in (self.chart.portfolio, self.chart.rate)
+            if head is not None
+        ).requires_grad_(False)
+
+    def latent(self, time_left: Tensor, wealth: Tensor, factors: Tensor) -> Tensor:
+        inputs = torch.column_stack([wealth, time_left, factors])
+        return torch.cat([network(inputs) for network in self.networks], 1)

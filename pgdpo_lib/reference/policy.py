@@ -1,0 +1,54 @@
+"""What harvesting needs of a reference policy: a latent output and a chart."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable
+
+import torch
+from torch import Tensor
+
+from pgdpo_lib.model.charts import Chart, Identity, ProportionalChart
+from pgdpo_lib.model.problem import Control, Problem, States
+
+
+class Reference(ABC):
+    """u = chart(s, latent(T - t, s))."""
+
+    problem: Problem
+    chart: Chart
+
+    @abstractmethod
+    def latent(self, time_left: Tensor, wealth: Tensor, factors: Tensor) -> Tensor:
+        """Latent outputs (B, size) at B states, in the precision of the inputs."""
+
+    def control(self, states: States) -> Control:
+        """The action at each state, in double precision."""
+        time_left, wealth, factors = map(
+            torch.from_numpy, (states.time_left(self.problem), states.wealth, states.factors)
+        )
+        with torch.no_grad():
+            action = self.chart(wealth, factors, self.latent(time_left, wealth, factors))
+        return Control(action[0].numpy(), action[1].numpy())
+
+
+class Rule(Reference):
+    """A reference from a formula, whose latents are the weights and the consumption rate C / X.
+
+    `formula(time_left, wealth, factors)` maps tensors (B,), (B,), (B, k) to weights (B, n), or
+    to the pair of weights and rates (B,) if the problem has consumption.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        formula: Callable[[Tensor, Tensor, Tensor], Tensor | tuple[Tensor, Tensor]],
+    ) -> None:
+        self.problem, self._formula = problem, formula
+        rate = Identity(1) if problem.consumption else None
+        self.chart = ProportionalChart(Identity(problem.market.n), rate)
+
+    def latent(self, time_left: Tensor, wealth: Tensor, factors: Tensor) -> Tensor:
+        action = self._formula(time_left, wealth, factors)
+        if isinstance(action, tuple) != bool(self.problem.consumption):
+            raise ValueError("formula must return (weights, rate) exactly if there is consumption")
+        latent = torch.column_stack(action) if isinstance(action, tuple) else action
+        return latent.to(wealth.dtype)
