@@ -266,6 +266,8 @@ def scheduler():
     with distributed.LocalCluster(
         n_workers=1,
         threads_per_worker=2,
+        processes=False,  # spares a second import of torch; messages still go over TCP
+        protocol="tcp",
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},

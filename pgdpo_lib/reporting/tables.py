@@ -95,9 +95,10 @@ def _latex(table: str, cells: pd.DataFrame) -> str:
         r"\centering\scriptsize\setlength{\tabcolsep}{3pt}",
         rf"\caption{{{title} (the paper's values in parentheses; $\dagger$: ours differs)}}",
         rf"\label{{tab:reproduced_{table}}}",
+        r"\makebox[\linewidth]{%",  # keeps a wide table centred on a narrow page
         rf"\begin{{tabular}}{{ll{'r' * len(ours.columns)}}}",
         *(r"\hline", header, r"\hline", *body, r"\hline"),
-        r"\end{tabular}",
+        r"\end{tabular}}",
         r"\end{table}",
     ]
     return "\n".join(lines) + "\n"
