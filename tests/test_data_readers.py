@@ -295,6 +295,12 @@ def test_gaps_stay_missing_and_text_is_left_out(read):
     assert found.isna().sum().to_dict() == {"Nestlé": 0, "NA": 2, "0700": 0, "Failed": 39}
 
 
+def test_a_remark_that_cuts_the_table_is_reported(read):
+    with pytest.warns(DataWarning, match="row 26 looks like the header of a second table"):
+        found = read(RETURNS.to_csv().replace("2021-01-31", ",estimates,,\n2021-01-31"))
+    assert_same(found, RETURNS[:24])
+
+
 def test_no_return_spans_a_missing_month(read):
     with pytest.warns(DataWarning, match="2019-07-31 do not span one monthly period"):
         found = read(PRICES[:36].set_axis(MONTHS).drop(MONTHS[5]))

@@ -191,4 +191,4 @@ def _cell_text(value: object) -> str:
         return str(int(value)) if value.is_integer() else f"{value:.17e}"
     if isinstance(value, datetime.datetime):
         return value.isoformat(timespec="seconds")
-    return "" if value is None else str(value)[:1000]
+    return "" if value is None else " ".join(str(value)[:1000].split())

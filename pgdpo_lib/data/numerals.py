@@ -3,7 +3,7 @@
 import math
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,9 +27,9 @@ def is_number(cell: str) -> bool:
     return re.fullmatch(r"[^\w]*\d[\d.,'\s]*(?:[eE][-+]?\d+)?[^\w]*", cell) is not None
 
 
-def decimal_mark(columns: Sequence[Sequence[str]], separator: str | None) -> str:
+def decimal_mark(columns: Iterable[str], separator: str | None) -> str:
     """Find the decimal mark from any number that can be read in only one way."""
-    text = "\n".join("\n".join(column) for column in columns)
+    text = "\n".join(columns)
     if separator == "," and "," not in text:
         return "."
     certain, doubtful = {}, {}
@@ -54,22 +54,26 @@ def decimal_mark(columns: Sequence[Sequence[str]], separator: str | None) -> str
     return next(iter(certain), ".")
 
 
-def parse_numbers(cells: Sequence[str], mark: str) -> tuple[NDArray[np.float64], bool]:
+def parse_numbers(column: str, mark: str) -> tuple[NDArray[np.float64], bool]:
     """Return a column's values as written, and whether they carry percent signs.
 
-    A missing value is NaN. A cell that is not a number is infinite, for the caller to report.
+    The column has a cell a line. A missing value becomes NaN, and a cell that is not a number
+    becomes infinite, for the caller to report.
     """
-    text = "\n".join(cell.replace("\n", " ") for cell in cells)
-    has_percent_signs = "%" in text
-    text = unicodedata.normalize("NFKC", text).translate(_PLAIN)
+    has_percent_signs = "%" in column
+    text = unicodedata.normalize("NFKC", column).translate(_PLAIN)
     if mark == ",":
         text = (_STORED_NUMBER.sub(",", text) if "e" in text else text).translate(_SWAP_MARKS)
     if any(group_mark in text for group_mark in ", '"):
         text = _GROUPED.sub(lambda match: match[0].translate(_NO_GROUP_MARKS), text)
-    values = np.array([_number(cell) for cell in text.split("\n")])
+    cells = text.split("\n")
+    try:
+        values = np.array(cells, dtype=float)
+    except ValueError:
+        values = np.array([_number(cell) if cell else math.nan for cell in cells])
     values[np.isin(values, _MISSING_CODES)] = np.nan
     if has_percent_signs:  # 1.5 among 1.2% and 0.8% could be in either unit
-        unsigned = np.array(["%" not in cell for cell in cells])
+        unsigned = np.array(["%" not in cell for cell in column.split("\n")])
         values[unsigned & (np.abs(values) > 0)] = np.inf
     return values, has_percent_signs
 

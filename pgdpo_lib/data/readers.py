@@ -113,7 +113,10 @@ def describe_reading(frame: pd.DataFrame | pd.Series) -> str:
         raise ValueError("frame did not come from read_returns or read_series")
     source = reading["file"] + (f", sheet {reading['sheet']!r}" if reading["sheet"] else "")
     if len(titles := reading["tables"]) > 1:
-        source += f", table={reading['table']} of {len(titles)} ({titles[reading['table']]!r})"
+        title = titles[reading["table"]]
+        source += f", table={reading['table']} of {len(titles)}" + (
+            f" ({title!r})" if title else ""
+        )
     scaled = reading.get("percent_columns", [])
     if reading["kind"] == "prices":
         fields = f" ({', '.join(reading['fields'])})" if reading["fields"] else ""

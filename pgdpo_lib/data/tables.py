@@ -51,24 +51,30 @@ def read_table(
     stamps, cells = _cells(grid, block, header, list(names))
     dates, dayfirst = parse_dates(stamps, block.rows, dayfirst)
     _refuse_repeated_dates(dates, block.rows)
-    decimal = decimal or decimal_mark(list(cells.values()), grid.separator)
+    decimal = decimal or decimal_mark(cells.values(), grid.separator)
 
     cautions: list[str] = []
+    if table is None and len(blocks) > 1 and not blocks[1].title:  # perhaps only a stray remark
+        cautions.append(
+            f"row {blocks[1].above[-1] + 1} looks like the header of a second table, so nothing "
+            "from there on was read: remove it, or pass table="
+        )
     numbers: dict[int, Any] = {}
     percent_signs = []
     for column, name in names.items():
         values, has_percent_signs = parse_numbers(cells[column], decimal)
         is_unreadable = np.isinf(values)
-        if wanted is None and is_unreadable.any() and not any(map(is_number, cells[column])):
+        written = cells[column].split("\n") if is_unreadable.any() else []
+        if wanted is None and written and not any(map(is_number, written)):
             cautions.append(f"column {name!r} holds text and was left out")
-        elif is_unreadable.any() and (wanted is None or name in wanted):
+        elif written and (wanted is None or name in wanted):
             at = int(is_unreadable.argmax())
             like = "a percentage like the rest" if has_percent_signs else "a finite number"
             raise ValueError(
-                f"{cells[column][at].strip()!r} in row {block.rows[at] + 1} "
+                f"{written[at].strip()!r} in row {block.rows[at] + 1} "
                 f"({dates[at]:%Y-%m-%d}), column {name!r}, is not {like}"
             )
-        elif not is_unreadable.any() and (name or _holds_data(values)):
+        elif not written and (name or _holds_data(values)):
             numbers[column] = values
             percent_signs += [name] * has_percent_signs
     whole = _labelled(numbers, names, dates, wanted)
@@ -112,19 +118,22 @@ def _column_names(
 
 def _cells(
     grid: Grid, block: Block, header: list[str], columns: list[int]
-) -> tuple[list[str], dict[int, tuple[str, ...]]]:
-    """Return the date cells and the cells of each column. A ragged row may be a shifted one."""
+) -> tuple[list[str], dict[int, str]]:
+    """Return the date cells, and each column as one string with a cell a line."""
     named = max((column + 1 for column, name in enumerate(header) if name), default=0)
-    stamps, body = [], []
+    stamps, body, pieces = [], [], []
     for row in block.rows:
         cells = grid.cells(row)
         is_short = len(cells) < named and grid.sheet is None  # a sheet omits empty cells
-        if is_short or (named and any(map(is_number, cells[named:]))):
+        if is_short or (named and any(map(is_number, cells[named:]))):  # it may be shifted
             raise ValueError(f"row {row + 1} has {len(cells)} cells, but the header names {named}")
         cells += [""] * (len(header) - len(cells))
         stamps.append(cells[block.date_column].strip())
         body.append([cells[column] for column in columns])
-    return stamps, dict(zip(columns, zip(*body, strict=True), strict=True))
+        if len(body) == 32 or row == block.rows[-1]:  # few rows at a time stay in the cache
+            pieces.append(["\n".join(piece) for piece in zip(*body, strict=True)])
+            body.clear()
+    return stamps, dict(zip(columns, map("\n".join, zip(*pieces, strict=True)), strict=True))
 
 
 def _refuse_repeated_dates(dates: pd.DatetimeIndex, rows: list[int]) -> None:
@@ -165,5 +174,5 @@ def _labelled(
         raise ValueError(f"duplicate column names: {listing(repeated)}")
     frame = pd.DataFrame({names[column]: values for column, values in numbers.items()}, dates)
     if not frame[wanted or list(counts)].notna().any(axis=None):
-        raise ValueError(f"there are no numbers in the columns {listing(wanted or counts)}")
+        raise ValueError(f"there are no numbers in {listing(wanted or counts) or 'named columns'}")
     return frame.sort_index()
