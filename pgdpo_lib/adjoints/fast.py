@@ -31,7 +31,7 @@ def fast_adjoints(
     """
     market = problem.affine_market("the fast path")
     summaries = _Summaries(problem, reference, noise.shape[1], table)
-    advance = ReducedStep(market, noise.shape[1], wealth)
+    advance = ReducedStep(market, noise.shape[1])
     time_left = time_left[:, None]
     h = time_left / max(len(noise), 1)
     persistence = 1 - wealth.new_tensor(market.speed)[:, None, None] * h  # dY_{j+1} / dY_j
@@ -68,8 +68,8 @@ class _Summaries:
             raise ValueError("reference: the fast path needs a ProportionalChart")
         market = problem.affine_market("the fast path")
         self._reference, self._chart, self._k = reference, reference.chart, market.k
-        self._like = torch.zeros(0, dtype=torch.float32 if table else torch.float64)
-        self._step = ReducedStep(market, shocks, self._like)
+        self._dtype = torch.float32 if table else torch.float64
+        self._step = ReducedStep(market, shocks, self._dtype)
         self._nodes = _TABLE_NODES.get(market.k) if table else None
 
     def __call__(self, time_left: Tensor, log_wealth: Tensor, factors: Tensor) -> Summary:
@@ -81,7 +81,7 @@ class _Summaries:
     def _evaluated(self, time_left: Tensor, points: Tensor) -> Tensor:
         inputs = torch.cat([time_left.expand_as(points[:1]), points[:1].exp(), points[1:]])
         parts = []
-        for rows in inputs.flatten(1).T.to(self._like).split(_ROWS_AT_ONCE):
+        for rows in inputs.flatten(1).T.to(self._dtype).split(_ROWS_AT_ONCE):
             latent = self._reference.latent(rows[:, 0], rows[:, 1], rows[:, 2:])
             parts.append(self._step.summarise(*self._chart.proportions(latent)))
         return torch.cat(parts, 1).double().reshape(-1, *points.shape[1:])

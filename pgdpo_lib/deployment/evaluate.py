@@ -76,7 +76,7 @@ def evaluate(
         raise ValueError("guide must be a policy solved for this problem")
     # The bound is valid only for the action that maximises the Hamiltonian of this very field.
     decoded = Policy(problem, guide.field, converged=guide.converged, changes=guide.changes)
-    times = problem.horizon - time_left * np.linspace(1, 0, steps + 1) ** 1.25
+    times = problem.horizon - time_left * np.linspace(1, 0, steps + 1) ** 1.5
     times[0] = t
 
     def along(rule: object) -> Array:
@@ -129,6 +129,7 @@ def _tilted_paths(
     market, gamma = problem.affine_market("evaluate"), problem.risk_aversion("evaluate")
     rng, states = np.random.default_rng(seed), start[np.zeros(paths, dtype=int)]
     result = np.zeros((2, len(times), paths))
+    times = np.r_[times[:-1], times[-2:].mean()]  # at the horizon itself, f can be unbounded
     for j in progress(range(len(times)), "evaluating"):
         time_left, y = problem.horizon - times[j], states.factors
         weights, rate = proportions(problem, policy, states)
@@ -146,7 +147,7 @@ def _tilted_paths(
             flow = np.exp((1 - gamma) * np.log(rate) - phi) if problem.consumption else 0 * phi
             bend = field.basis.hessian_trace(field.spline(time_left), y, market.factor_covariance)
             transport = ((market.speed * (market.factor_mean - y) + spread / 2) * slope).sum(1)
-            ageing = field.basis.value(field.spline(time_left, 1), y)
+            ageing = field.ageing(time_left, y)
             residual = (
                 (1 - gamma) * growth - problem.discount + transport + bend / 2 - ageing + flow
             )

@@ -12,9 +12,10 @@ from scipy.stats import qmc
 from pgdpo_lib.checks import Array
 from pgdpo_lib.model.market import Market
 
-# By number of factors: design states, radial centres, and their spread in standard deviations.
-_DESIGNS = {0: (1, 0, 0.0), 1: (256, 48, 2.5), 2: (1024, 128, 2.0)}
-_LARGE_DESIGN = (2048, 160, 1.6)
+# By number of factors: design states, radial centres, their spread in standard deviations, and
+# the error in phi that time stepping may add to an interval.
+_DESIGNS = {0: (1, 0, 0.0, 2e-6), 1: (256, 40, 2.5, 4e-6), 2: (1024, 96, 2.0, 1e-4)}
+_LARGE_DESIGN = (1024, 128, 1.6, 3e-4)
 _FARTHEST = 1e3  # standard deviations; past this, cubes lose too many digits
 _STATES_AT_ONCE = 4096
 
@@ -42,9 +43,12 @@ class Basis:
         """The function (B,) with one vector of coefficients."""
         form, weights = self._split(coefficients)
         z = self._whiten(factors)
-        extended, cubes = np.column_stack([np.ones(len(z)), z]), self._distances(z)
-        cubes *= cubes * cubes
-        return ((extended @ form) * extended).sum(1) + cubes @ weights
+        value = form[0, 0] + np.einsum("bi,bi->b", z @ form[1:, 1:] + 2 * form[0, 1:], z)
+        for first in range(0, len(z), 256):  # blocks that fit in the processor's cache
+            cubes = self._distances(z[first : first + 256])
+            cubes *= cubes * cubes
+            value[first : first + 256] += cubes @ weights
+        return value
 
     def value_and_slope(self, coefficients: Array, factors: Array) -> tuple[Array, Array]:
         """The function (B,) and its gradient in y (B, k), with coefficients for each state."""
@@ -69,6 +73,8 @@ class Basis:
         return ((factors - self.mean) @ self.whitening).clip(-_FARTHEST, _FARTHEST)
 
     def _distances(self, z: Array) -> Array:
+        if z.shape[1] == 1:
+            return np.abs(z - self.centres.T)
         return cdist(z, self.centres) if self.centres.size else np.zeros((len(z), 0))
 
     def _split(self, coefficients: Array) -> tuple[Array, Array]:
@@ -83,14 +89,17 @@ class Design:
     """Scrambled Sobol factor states, wider than their long-run law, and least squares on them."""
 
     def __init__(self, market: Market, horizon: float, seed: int) -> None:
-        count, centres, spread = _DESIGNS.get(market.k, _LARGE_DESIGN)
+        count, centres, spread, self.tolerance = _DESIGNS.get(market.k, _LARGE_DESIGN)
         z = np.zeros((1, 0))
         if market.k:
             z = spread * ndtri(qmc.Sobol(market.k, rng=seed).random(count).clip(1e-3, 1 - 1e-3))
         # A factor that hardly reverts is covered as far as it wanders in fifty years or the horizon.
         speed = market.speed.clip(0.5 / max(50, horizon))
         root = np.linalg.cholesky(market.factor_covariance / np.add.outer(speed, speed))
-        self.basis = Basis(market.factor_mean, np.linalg.inv(root).T, 0.85 * z[:centres])
+        # On a line, even quantiles avoid close pairs of centres, which would amplify noise.
+        where = spread * ndtri((np.arange(centres)[:, None] + 0.5) / max(centres, 1))
+        where = where if market.k == 1 else 0.85 * z[:centres]
+        self.basis = Basis(market.factor_mean, np.linalg.inv(root).T, where)
         self.factors = market.factor_mean + z @ root.T
         relevance = np.exp(-(z**2).sum(1) / 8)
         self._relevance = relevance / relevance.sum()
@@ -110,11 +119,16 @@ class Design:
 
 @dataclass(frozen=True, eq=False)
 class AdjointField:
-    """phi: `coefficients` in the basis at each of the `knots`, and a cubic spline between them."""
+    """phi = log(1 + onset (T - t)) + a function in the basis, a cubic spline between the `knots`.
+
+    The first term is the utility that consumption adds as soon as any time is left. Under a tight
+    cap it rises too steeply for a spline.
+    """
 
     basis: Basis
     knots: Array  # time left, rising from 0 to T
     coefficients: Array
+    onset: float
 
     @cached_property
     def spline(self) -> CubicSpline:
@@ -128,4 +142,9 @@ class AdjointField:
             times, which = np.unique(time_left[part], return_inverse=True)
             coefficients = self.spline(times)[which]
             phi[part], slope[part] = self.basis.value_and_slope(coefficients, factors[part])
-        return phi, slope
+        return phi + np.log1p(self.onset * time_left), slope
+
+    def ageing(self, time_left: float, factors: Array) -> Array:
+        """The derivative of phi in the time left."""
+        steep = self.onset / (1 + self.onset * time_left)
+        return steep + self.basis.value(self.spline(time_left, 1), factors)

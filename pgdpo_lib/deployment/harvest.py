@@ -17,7 +17,6 @@ from pgdpo_lib.model.problem import Problem
 from pgdpo_lib.model.transition import revert
 from pgdpo_lib.progress import progress
 
-STEP_TOLERANCE = 2e-5
 _MOST_REFINEMENT = 256
 
 
@@ -37,8 +36,13 @@ class Harvester:
         self._market = market = problem.affine_market("solve")
         self._gamma = problem.risk_aversion("solve")
         self._excess = market.expected_excess(design.factors)
+        self._onset = 0.0
+        if problem.consumption:
+            last_rate = np.clip(problem.bequest ** (-1 / self._gamma), *problem.consumption.rates)
+            log_onset = (1 - self._gamma) * math.log(last_rate) - math.log(problem.bequest)
+            self._onset = math.exp(min(log_onset, 300))
         if market.k == 1:
-            nodes, masses = np.polynomial.hermite_e.hermegauss(5)
+            nodes, masses = np.polynomial.hermite_e.hermegauss(7)
             self._normals, self._masses = nodes[:, None], masses / masses.sum()
         else:
             axes = np.sqrt(market.k) * np.eye(market.k)
@@ -60,13 +64,14 @@ class Harvester:
             earlier = action(knots[j])
             coefficients.append(self._cross(coefficients[-1], knots[j - 1 : j + 1], later, earlier))
             later = earlier
-        return AdjointField(design.basis, knots, np.array(coefficients))
+        steep = np.outer(np.log1p(self._onset * knots), design.fit(np.ones(len(design.factors))))
+        return AdjointField(design.basis, knots, np.array(coefficients) - steep, self._onset)
 
     def _cross(self, start: Array, span: Array, later: _Action, earlier: _Action) -> Array:
         """Go back over one interval, halving the step until its extrapolation to zero settles."""
         width, size = span[1] - span[0], self._design.size
         summary = self._summary_between(later, earlier)
-        fewest = max(1, math.ceil(2 * width * self._market.speed.max(initial=0)))
+        fewest = max(1, math.ceil(width * self._market.speed.max(initial=0)))
         results, steps = [], fewest
         with np.errstate(all="ignore"):
             while steps <= _MOST_REFINEMENT * fewest:
@@ -78,7 +83,7 @@ class Harvester:
                 if len(results) >= 3:
                     coarse, middle, fine = results[-3:]
                     correction = (2 * fine - 3 * middle + coarse) / 3
-                    if size(correction) <= STEP_TOLERANCE * max(1, size(start)):
+                    if size(correction) <= self._design.tolerance * max(1, size(start)):
                         return 2 * fine - middle + correction
         if self._gamma < 1:
             raise ValueError(
@@ -121,7 +126,7 @@ class Harvester:
     ) -> Array:
         design = self._design
         moved = revert(self._market, design.factors, h, push, self._normals[:, None])
-        after = np.stack([design.basis.value(coefficients, points) for points in moved])
+        after = design.basis.value(coefficients, np.vstack(moved)).reshape(len(moved), -1)
         mean = self._masses @ after
         # log E[exp(phi)] by two cumulants, which keeps a quadratic phi quadratic.
         phi = growth * h + mean + self._masses @ (after - mean) ** 2 / 2

@@ -71,6 +71,7 @@ class Policy(FeedbackRule):
         header |= {"converged": self.converged, "changes": self.changes, "hedges": self.hedges}
         field = self.field
         arrays |= {"knots": field.knots, "coefficients": field.coefficients}
+        header["onset"] = field.onset
         arrays |= {"whitening": field.basis.whitening, "centres": field.basis.centres}
         save_archive(path, _FORMAT, _VERSION, header, arrays)
 
@@ -80,7 +81,7 @@ class Policy(FeedbackRule):
         header, arrays = load_archive(path, _FORMAT, _VERSION)
         try:
             basis = Basis(arrays["factor_mean"], arrays["whitening"], arrays["centres"])
-            field = AdjointField(basis, arrays["knots"], arrays["coefficients"])
+            field = AdjointField(basis, arrays["knots"], arrays["coefficients"], header["onset"])
             problem = from_record(header, arrays)
             policy = cls(problem, field, converged=header["converged"], changes=header["changes"])
             policy.hedges = header["hedges"]

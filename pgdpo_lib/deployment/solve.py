@@ -9,7 +9,7 @@ import numpy as np
 
 from pgdpo_lib.checks import Array, whole
 from pgdpo_lib.deployment.field import AdjointField, Design
-from pgdpo_lib.deployment.harvest import STEP_TOLERANCE, Harvester
+from pgdpo_lib.deployment.harvest import Harvester
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.rules import proportions
 from pgdpo_lib.model.problem import Problem, States
@@ -96,5 +96,5 @@ def _refined_knots(field: AdjointField, design: Design, scale: Array) -> Array:
     jumps = np.pad(6 * design.size(np.diff(cubic, axis=0)), 1)
     jumps[[1, -2]] = jumps[[2, -3]]  # a not-a-knot spline has no jump at these two
     errors = np.maximum(jumps[:-1], jumps[1:]) * widths**3 / 100
-    coarse = errors > STEP_TOLERANCE * scale[1:]
+    coarse = errors > 5 * design.tolerance * scale[1:]
     return np.sort(np.r_[field.knots, (field.knots[:-1] + widths / 2)[coarse]])

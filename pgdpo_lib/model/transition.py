@@ -51,15 +51,19 @@ class ReducedStep:
     the same law as the full n + k.
     """
 
-    def __init__(self, market: Market, shocks: int, like: Tensor) -> None:
+    def __init__(
+        self, market: Market, shocks: int, dtype: torch.dtype = torch.float64, device: str = "cpu"
+    ) -> None:
+        """`dtype` is that of the controls; the state is always in double precision."""
         self._k, self._risk_free = market.k, market.risk_free
         self._is_full = shocks == market.n + market.k
-        self._alpha = like.new_tensor(market.excess_return)
-        self._loading = like.new_tensor(market.loading)
-        self._return_loading = like.new_tensor(market.return_loading)
-        self._factor_loading = like.new_tensor(market.factor_loading[:, : market.k])
-        self._speed = like.new_tensor(market.speed)[:, None, None]
-        self._mean = like.new_tensor(market.factor_mean)[:, None, None]
+        self._alpha, self._loading, self._return_loading = (
+            torch.tensor(array, dtype=dtype, device=device)
+            for array in (market.excess_return, market.loading, market.return_loading)
+        )
+        self._factor_loading = torch.tensor(market.factor_loading[:, : market.k], device=device)
+        self._speed = torch.tensor(market.speed, device=device)[:, None, None]
+        self._mean = torch.tensor(market.factor_mean, device=device)[:, None, None]
 
     def summarise(self, weights: Tensor, rate: Tensor) -> Tensor:
         """The packed `Summary`, (2 + k + d, B), of weights (B, n) and rates (B,)."""

@@ -37,6 +37,13 @@ class QuadraticProgram:
         self._matrix = polyhedron.matrix[self._rows] / self._row_size[:, None]
         self._bound = polyhedron.bound[self._rows] / self._row_size
         self._equality = polyhedron.equality[self._rows]
+        # daqp is faster with bounds on single variables kept apart from general rows.
+        single = (np.count_nonzero(self._matrix, axis=1) == 1) & ~self._equality
+        self._general = np.flatnonzero(~single)
+        self._tightest = np.full((2, len(self._hessian)), -1)  # the row below and above each one
+        for row in sorted(np.flatnonzero(single), key=lambda row: (-self._bound[row], -row)):
+            variable = np.abs(self._matrix[row]).argmax()
+            self._tightest[int(self._matrix[row, variable] > 0), variable] = row
 
     def solve(self, linear: Array) -> Solution:
         """Solve for linear terms (S, n). Raises, naming the state, if a KKT check fails."""
@@ -73,9 +80,8 @@ class QuadraticProgram:
             weights[part] = points[:, :n] - points[:, n:] if split else points
             residual[part] = errors
             named = self._rows < shown + split
-            multipliers[np.ix_(part, self._rows[named])] = (duals * self._scale / self._row_size)[
-                :, named
-            ]
+            duals = duals * self._scale / self._row_size
+            multipliers[np.ix_(part, self._rows[named])] = duals[:, named]
         lower, upper = self._box  # rounding must not leave a weight of -1e-17, or of 1e-17
         np.copyto(weights, lower, where=weights < lower + 1e-14)
         np.copyto(weights, upper, where=weights > upper - 1e-14)
@@ -86,30 +92,38 @@ class QuadraticProgram:
             return None
         model = daqp.Model()
         model.settings = {"primal_tol": 1e-12, "iter_limit": 100_000}
-        lower = np.where(self._equality, self._bound, -1e30)
-        sense = (DAQP_EQUALITY * self._equality).astype(np.intc)
+        below, above = np.where(self._tightest < 0, 1e30, self._bound[self._tightest])
+        bound, equality = self._bound[self._general], self._equality[self._general]
         flag, _ = model.setup(
-            self._hessian, np.zeros(len(self._hessian)), self._matrix, self._bound, lower, sense
+            self._hessian,
+            np.zeros(len(self._hessian)),
+            self._matrix[self._general],
+            np.r_[above, bound],
+            np.r_[-below, np.where(equality, bound, -1e30)],
+            np.r_[0 * above, DAQP_EQUALITY * equality].astype(np.intc),
         )
         if flag < 0:
             raise ValueError(f"the QP could not be set up (daqp code {flag}): is Sigma definite?")
         return model
 
     def _run(self, workspace: daqp.Model | None, terms: Array) -> tuple[Array, Array]:
-        duals = np.empty((len(terms), len(self._bound)))
+        (count, size), rows = terms.shape, len(self._bound)
         if workspace is None:
-            return np.linalg.solve(self._hessian, terms.T).T, duals
-        points = np.empty_like(terms)
+            return np.linalg.solve(self._hessian, terms.T).T, np.zeros((count, 0))
         is_new = np.r_[True, (terms[1:] != terms[:-1]).any(1)]
-        costs = -terms
-        for i in np.flatnonzero(is_new).tolist():
-            workspace.update(f=costs[i])
-            points[i], _, _, info = workspace.solve()
-            duals[i] = info["lam"]
-        if is_new.all():
-            return points, duals
-        source = np.flatnonzero(is_new)[is_new.cumsum() - 1]
-        return points[source], duals[source]
+        answers = []
+        for cost in -terms[is_new]:
+            workspace.update(f=cost)
+            point, _, _, info = workspace.solve()
+            answers.append(np.concatenate([point, info["lam"]]))
+        points, on_bounds, on_rows = np.hsplit(
+            np.array(answers)[is_new.cumsum() - 1], [size, 2 * size]
+        )
+        duals = np.zeros((count, rows + 1))  # the spare column takes the absent bounds
+        duals[:, self._tightest[0]] = (-on_bounds).clip(0)
+        duals[:, self._tightest[1]] = on_bounds.clip(0)
+        duals[:, self._general] = on_rows
+        return points, duals[:, :rows]
 
     def _polish(self, term: Array, dual: Array) -> tuple[Array, Array]:
         """Solve the KKT equations of an active set afresh, with one step of refinement."""

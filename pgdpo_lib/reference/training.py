@@ -16,6 +16,8 @@ from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.checkpoints import Checkpoints
 
 _SAVE_EVERY = 250
+# Reached only early on: a fresh softplus actor holds 0.7 of its wealth in every asset.
+_WEALTH_RANGE = (1e-8, 1e8)
 
 
 def train(
@@ -50,13 +52,19 @@ def train(
             rng = np.random.default_rng([seed, epoch])
             objective = _mean_payoff(actor, domain, steps, batch, rng, device)
             optimiser.zero_grad()
-            (-objective).backward()
-            size = torch.nn.utils.clip_grad_norm_(actor.networks.parameters(), 1.0)
+            # An untrained, leveraged actor can score -1e50: scale down for single precision.
+            scale = objective.detach().abs().clamp(min=1)
+            (-objective / scale).backward()
+            gradients = [p.grad for p in actor.networks.parameters() if p.grad is not None]
+            size = torch.stack([gradient.norm() for gradient in gradients]).norm()
             if not (objective.isfinite() and size.isfinite()):
                 raise ValueError(
                     f"training overflowed at epoch {epoch}: the utility of some rollout is not "
                     "finite. Lower the risk aversion or the horizon, or bound the weights"
                 )
+            unscale_and_clip = (scale / (scale * size).clamp(min=1)).item()
+            for gradient in gradients:
+                gradient.mul_(unscale_and_clip)
             optimiser.step()
             actor.history.append(objective.item())
             if store and (epoch == epochs or epoch % _SAVE_EVERY == 0):
@@ -77,12 +85,15 @@ def available_device(name: str) -> torch.device:
 def _mean_payoff(
     actor: Actor, domain: Domain, steps: int, batch: int, rng: np.random.Generator, device: str
 ) -> Tensor:
-    """The Monte Carlo objective, with discounts relative to each start state."""
+    """The Monte Carlo objective, with discounts relative to each start state.
+
+    The actor runs in single precision, and wealth, whose range is far wider, in double.
+    """
     problem, market = actor.problem, actor.problem.market
     starts = domain.sample(problem, batch, seed=rng)
     shocks = market.k + (1 if isinstance(market, Market) else market.n)
     time_left, wealth, factors, noise = (
-        torch.tensor(array, dtype=torch.float32, device=device)
+        torch.tensor(array, device=device)
         for array in (
             starts.time_left(problem),
             starts.wealth,
@@ -90,20 +101,26 @@ def _mean_payoff(
             rng.standard_normal((steps, batch, shocks)),
         )
     )
-    reduced = ReducedStep(market, shocks, wealth) if isinstance(market, Market) else None
+    reduced = (
+        ReducedStep(market, shocks, torch.float32, device) if isinstance(market, Market) else None
+    )
     h = time_left / steps
     payoff = torch.zeros_like(wealth)
     for j, increment in enumerate(noise * h.sqrt()[:, None]):
-        weights, rate = actor.chart.proportions(actor.latent(time_left - j * h, wealth, factors))
+        seen = (part.float() for part in (time_left - j * h, wealth, factors))
+        weights, rate = actor.chart.proportions(actor.latent(*seen))
         if problem.consumption:
             discount = torch.exp(-problem.discount * j * h)
             payoff = payoff + discount * problem.utility(rate * wealth) * h
         if reduced:
-            summary = Summary.unpack(reduced.summarise(weights, rate)[:, None], market.k)
+            summary = Summary.unpack(reduced.summarise(weights, rate)[:, None].double(), market.k)
             growth, moved = reduced(summary, factors.T[:, None], h, increment.T[:, None])
             wealth, factors = wealth * growth[0].exp(), moved[:, 0].T
         else:
             t = problem.horizon - time_left + j * h
-            wealth, factors = step(market, t, wealth, factors, weights, rate * wealth, h, increment)
+            wealth, factors = step(
+                market, t, wealth, factors, weights.double(), rate * wealth, h, increment
+            )
+        wealth = wealth.clamp(*_WEALTH_RANGE)
     bequest = problem.bequest * torch.exp(-problem.discount * time_left)
     return (payoff + bequest * problem.utility(wealth)).mean()

@@ -1,0 +1,235 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 01 · Charts: coordinates for a feasible set that moves
+#
+# **Question.** We shall ask what happens to a plan when wealth changes and the plan does not. But
+# if consumption is capped by wealth, a fixed plan can become infeasible. What should "the same
+# plan" mean?
+#
+# This follows Sections 2.1 and 3.1 of the paper and runs in a few seconds.
+
+# %% tags=["parameters"]
+cap = 0.7  # most that may be consumed a year, as a share of wealth
+seed = 0
+output_dir = ""  # empty means outputs/runs
+
+# %%
+import numpy as np
+import torch
+
+import pgdpo_lib as pg
+
+run = pg.Run("01_chart", globals())
+rng = np.random.default_rng(seed)
+
+# %% [markdown]
+# ## A moving fibre
+#
+# Write all limits as $\Gamma(s; u) \ge 0$, where $s$ is the state and $u = (\pi, C)$ the control.
+# The controls allowed at one state form its *fibre*. Under a cap the fibre is the interval
+# $0 \le C \le \bar m x$, which grows with wealth $x$.
+#
+# A *chart* $u = \Psi(s, a)$ describes every fibre by the same set of *latent* coordinates $a$. Here
+# it is
+#
+# $$
+# C = x\,c, \qquad 0 \le c \le \bar m .
+# $$
+#
+# Holding $c$ fixed keeps the plan feasible whatever wealth does. Holding $C$ fixed does not.
+
+# %%
+wealth = np.linspace(0.05, 3, 60)
+rate, amount = 0.6 * cap, 0.6 * cap * 2  # the two plans agree at x = 2
+
+left, right = pg.panels(2)
+left.fill_between(wealth, cap * wealth, color="0.9", label="feasible")
+right.fill_between(wealth, cap, color="0.9")
+for plan, style, label in (
+    (rate * wealth, "-", "fixed $c$"),
+    (amount + 0 * wealth, "--", "fixed $C$"),
+):
+    left.plot(wealth, plan, style, label=label)
+    right.plot(wealth, plan / wealth, style)
+left.set(xlabel="wealth $x$", ylabel="consumption $C$ (a year)", title="The fibre moves")
+right.set(xlabel="wealth $x$", ylabel="latent $c = C / x$ (a year)", ylim=(0, 1.6 * cap))
+right.set_title("In the chart it stands still")
+left.legend()
+
+assert np.all(rate * wealth <= cap * wealth) and np.any(amount > cap * wealth)
+
+# %% [markdown]
+# ## A corner chart and its inverse
+#
+# The same trick works near any well-behaved corner: use the slacks of the active limits as
+# coordinates. Take two assets with no short sale of the second and a volatility of at most
+# $\bar\sigma$. Near the point where both bind, set
+#
+# $$
+# a = \Phi(\pi) = \big(\pi_2,\ \bar\sigma^2 - \pi^\top\Sigma\pi\big).
+# $$
+#
+# The curved corner becomes the quadrant $a \ge 0$. Solving the quadratic for $\pi_1$ gives the
+# chart $\Psi = \Phi^{-1}$.
+
+# %%
+covariance, limit = np.array([[0.04, 0.012], [0.012, 0.0625]]), 0.15
+
+
+def slacks(pi):
+    return np.stack([pi[..., 1], limit**2 - np.sum(pi @ covariance * pi, -1)], -1)
+
+
+def corner_chart(a):
+    (s11, s12), (_, s22), second = *covariance, a[..., 0]
+    discriminant = (s12 * second) ** 2 - s11 * (s22 * second**2 + a[..., 1] - limit**2)
+    return np.stack([(np.sqrt(discriminant) - s12 * second) / s11, second], -1)
+
+
+latent = np.stack(np.meshgrid(np.linspace(0, 0.4, 9), np.linspace(0, 0.01, 7)), -1)
+left, right = pg.panels(2)
+for axis, grid in ((left, latent), (right, corner_chart(latent))):
+    axis.plot(*grid.T, color="C0", lw=0.8)
+    axis.plot(*grid.transpose(2, 0, 1), color="C1", lw=0.8)
+    axis.plot(*grid[0, 0], "ko")
+left.set(xlabel="$a_1$: slack of no short sales", ylabel="$a_2$: spare variance", title="Latent")
+right.set(
+    xlabel=r"weight $\pi_1$", ylabel=r"weight $\pi_2$", title="Control; the dot is the corner"
+)
+
+assert np.allclose(
+    slacks(corner_chart(latent)), latent, rtol=0, atol=1e-15
+)  # exact but for rounding
+
+# %% [markdown]
+# ## Vertical regularity, and where it fails
+#
+# Slacks can serve as coordinates only if the gradients of the active limits *in the control* are
+# linearly independent. The paper calls this *vertical regularity*.
+#
+# To break it, require $\pi_1 + \pi_2 \ge 1$ and tighten the volatility cap. The line cuts the
+# ellipse at two corners, which merge when the cap reaches the least volatility on the line. There
+# the two gradients are parallel, and the fibre is a single point. The smallest singular value of
+# the two unit gradients measures how close we are.
+
+# %%
+safest = np.linalg.solve(covariance, np.ones(2))
+safest /= safest.sum()
+least = np.sqrt(safest @ covariance @ safest)
+
+corners = safest + np.linspace(0, 0.5, 40)[:, None] * [1, -1]  # each is the corner of some cap
+caps = np.sqrt(np.sum(corners @ covariance * corners, 1))
+gradients = np.stack([np.ones_like(corners), -corners @ covariance], 1)
+gradients /= np.linalg.norm(gradients, axis=2, keepdims=True)
+independence = np.linalg.svd(gradients, compute_uv=False)[:, -1]
+
+axis = pg.panels()
+axis.plot(caps, independence)
+axis.plot(least, 0, "ko", label="not regular")
+axis.set(xlabel="volatility cap (a year)", ylabel="smallest singular value")
+axis.legend()
+
+assert independence[0] < 1e-12 < independence[1:].min()
+
+# %% [markdown]
+# Past that point the fibre is empty, and the library refuses the problem and names the limits that
+# clash.
+
+# %%
+limits = [pg.GroupLimit([0, 1], lower=1, name="both"), pg.VolatilityCap(0.15)]
+try:
+    pg.Problem(pg.Market([0.04, 0.06], covariance), pg.CRRA(2), horizon=1, constraints=limits)
+except pg.InfeasibleError as error:
+    print(error)
+
+# %% [markdown]
+# ## The actor's output maps
+#
+# A network's outputs $o$ can be any real numbers, so a smooth map carries them into the feasible
+# set:
+#
+# | Limit | Map |
+# |---|---|
+# | no short sales | $\pi_i = \log(1 + e^{o_i})$ (softplus) |
+# | nor any borrowing | $\pi_i = e^{o_i} / \sum_{j=0}^n e^{o_j}$ (softmax; $o_0$ is cash) |
+# | a cap on consumption | $C = x\,\bar m\,(1 + \tanh o)/2$ |
+#
+# None of them reaches the boundary. An optimum usually lies on it, with many weights exactly zero,
+# which is one reason why a trained actor stays a little wrong.
+
+# %%
+outputs = torch.linspace(-4, 4, 101)
+simplex = pg.Softmax(3)(torch.tensor(1.5 * rng.standard_normal((500, 3))))
+rates = pg.ProportionalCap(0, cap)(outputs)
+
+left, middle, right = pg.panels(3, height=2.8)
+left.plot(outputs, pg.Softplus(1)(outputs))
+left.set(xlabel="output $o$", ylabel=r"weight $\pi_i$", title="Softplus")
+middle.fill([0, 1, 0], [0, 0, 1], color="0.9")
+middle.scatter(*simplex.T, s=3)
+middle.set(xlabel=r"weight $\pi_1$", ylabel=r"weight $\pi_2$", title="Softmax of random outputs")
+right.plot(outputs, rates)
+right.axhline(cap, color="k", lw=0.7)
+right.set(xlabel="output $o$", ylabel="rate $c$ (a year)", title="Proportional cap")
+
+assert simplex.min() > 0 and simplex.sum(1).max() < 1 and 0 < rates.min() < rates.max() < cap
+
+# %% [markdown]
+# ## What survives detaching
+#
+# An actor chooses $C = x\,c(x)$, so $dC/dx = c + x\,c'(x)$. The method *detaches* the latent:
+# autograd treats it as a constant. The actor's reaction $c'(x)$ then drops out, and the chart's own
+# dependence on wealth stays:
+#
+# $$
+# \frac{dC}{dX}\Big|_{\text{latent fixed}} = c .
+# $$
+#
+# Detaching $C$ itself would give zero, which is the dashed line of the first figure.
+
+# %%
+actor = pg.Actor(pg.cap_model(2, cap=cap).problem, seed=seed)
+x = torch.tensor([2.0], dtype=torch.float64, requires_grad=True)
+time_left, no_factors = x.new_ones(1), x.new_zeros(1, 0)
+output = actor.latent(time_left, x, no_factors)
+
+slopes = {}
+for name, used in (("actor in the graph", output), ("latent detached", output.detach())):
+    _, consumption = actor.chart(x, no_factors, used)
+    slopes[name] = torch.autograd.grad(consumption, x)[0].item()
+    print(f"dC/dX with the {name}: {slopes[name]:.4f}")
+c = (consumption / x).item()
+print(f"c = {c:.4f}")
+
+assert abs(slopes["latent detached"] - c) < 1e-15  # an identity
+run.record("chart", f"cap={cap:g}", "fixed latent", slope=slopes["latent detached"], rate=c)
+run.finish()
+
+# %% [markdown]
+# ## What we found
+#
+# "The same plan" means the same latent coordinates. They keep every perturbed path feasible, and
+# derivatives taken with them fixed still feel the moving limit. Charts are local: nothing here
+# covers a point where regularity fails. [Next](02_olbptt.ipynb) we differentiate a whole rollout in
+# this way.
+#
+# ## Exercises
+#
+# 1. Add a floor $C \ge b$ to the cap. Write down a chart. At which wealth does regularity fail?
+# 2. On the simplex with two assets, add $\pi_1 \le 1$. The feasible set is unchanged; is the corner
+#    $(1, 0)$ still regular?

@@ -1,0 +1,269 @@
+# ---
+# jupyter:
+#   jupytext:
+#     cell_metadata_filter: tags,-all
+#     formats: ipynb,py:percent
+#     notebook_metadata_filter: kernelspec,jupytext,-jupytext.text_representation.jupytext_version
+#     text_representation:
+#       extension: .py
+#       format_name: percent
+#       format_version: '1.3'
+#   kernelspec:
+#     display_name: Python 3
+#     language: python
+#     name: python3
+# ---
+
+# %% [markdown]
+# # 13 · What it costs
+#
+# **Question.** How much time do the fast harvest and the shared QP workspace save, what accuracy
+# does a second buy, and how does `pg.solve` scale?
+#
+# This goes past the paper and runs in about two minutes. It is the project's benchmark. Every
+# comparison is a ratio of wall-clock times from this one run, with caches off, so close other
+# programs first. The defaults cover 10 to 1,000 assets and 0 to 5 factors.
+
+# %% tags=["parameters"]
+n = 100  # risky assets, except in the sweep over sizes
+sizes = [10, 100, 1000]  # that sweep
+epochs = 500  # training updates
+states = 128  # held-out states
+continuations = 8192  # rollouts from each of them
+textbook_states = 4  # states at which the slow path is timed
+queries = 10000  # states at which a policy is called
+seed = 0
+output_dir = ""  # empty means outputs/runs
+
+# %%
+import tempfile
+import threading
+import warnings
+from os import environ
+from time import perf_counter
+from unittest.mock import patch
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+import psutil
+
+import pgdpo_lib as pg
+
+run = pg.Run("13_speed", globals())
+print(f"Measured on: {pg.hardware()}")
+
+
+def timed(function, *arguments, **options):
+    started = perf_counter()
+    return function(*arguments, **options), perf_counter() - started
+
+
+# %% [markdown]
+# ## How `solve` scales
+#
+# We solve the consumption-cap model without and with a factor at each size, and the supplementary
+# market with 2 to 5 factors. Memory is the peak of this whole process, sampled 50 times a second,
+# and includes Python and its libraries.
+
+
+# %%
+def solve_and_watch(problem):
+    process, done, seen = psutil.Process(), threading.Event(), []
+
+    def watch():
+        while not (done.wait(0.02) and seen):
+            seen.append(process.memory_info().rss)
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        policy, seconds = timed(pg.solve, problem, seed=seed)
+    finally:
+        done.set()
+        watcher.join()
+    assert policy.converged
+    return {"seconds": seconds, "memory_gb": max(seen) / 1e9}
+
+
+sweep = [(n, k) for k in range(2, 6)] + [(size, k) for size in sizes for k in (0, 1)]
+costs = {}
+for size, k in sorted(sweep):
+    with warnings.catch_warnings():  # the paper's generator is badly conditioned at large sizes
+        warnings.filterwarnings("ignore", "covariance is badly conditioned")
+        model = (
+            pg.multifactor_model(size, k)
+            if k > 1
+            else (pg.cap_model, pg.factor_model)[k](size, cap=0.7)
+        )
+    costs[size, k] = solve_and_watch(model.problem)
+    run.record("scaling", f"n={size} k={k}", "solve", **costs[size, k])
+
+left, right = pg.panels(2)
+for k in (0, 1):
+    left.loglog(sizes, [costs[size, k]["seconds"] for size in sizes], "o-", label=f"k = {k}")
+counts = [k for size, k in costs if size == n]
+right.plot(counts, [costs[n, k]["seconds"] for k in counts], "o-", color=pg.COLOURS["solve"])
+left.set(xlabel="assets $n$", ylabel="seconds")
+right.set(xlabel="factors $k$", ylabel="seconds", title=f"{n} assets")
+left.legend()
+run.show("scaling")
+
+# %% [markdown]
+# Nearly all of this time goes into the QPs, whose cost grows with the number of limits that change
+# between neighbouring states. With one factor the neighbours lie on a line and few change. With
+# five they are far apart.
+#
+# ## Time against error
+#
+# Three ways to an answer on the consumption-cap model: train longer, run the paper's pipeline on
+# the trained actor, or call `solve`. The pipeline's time includes its training.
+
+# %%
+model = pg.cap_model(n)
+problem, held_out = model.problem, model.sample(states, seed=12345 + seed)
+truth = pg.Merton(problem).control(held_out)
+
+
+def harvest(where, path="fast"):
+    budget = {"seed": seed, "steps": model.steps, "path": path}
+    levels = pg.harvest_levels(problem, actor, where, continuations=continuations, **budget)
+    return levels, pg.estimate_shift(problem, actor, where, levels, **budget)
+
+
+def pipeline():
+    return pg.recover_qp(pg.Hamiltonian(problem, held_out, *harvest(held_out))).control
+
+
+points, training = [], 0.0
+with tempfile.TemporaryDirectory() as empty, patch.dict(environ, PGDPO_CACHE=empty):
+    for budget in sorted({epochs // 20, epochs // 4, epochs}):  # each continues the one before
+        actor, seconds = timed(
+            pg.train,
+            problem,
+            model.domain,
+            seed=seed,
+            epochs=budget,
+            steps=model.steps,
+            batch=model.batch,
+        )
+        training += seconds
+        control, seconds = timed(pipeline)
+        points += [(f"epochs={budget}", "DPO", training, actor.control(held_out))]
+        points += [(f"epochs={budget}", "QP-PGDPO", training + seconds, control)]
+control, solving = timed(lambda: pg.solve(problem, seed=seed).control(held_out))
+points += [("no network", "solve", solving, control)]
+
+# %%
+for case, method, seconds, control in points:
+    errors = {
+        "u_rmse": pg.rmse(control.weights, truth.weights),
+        "c_rmse": pg.rmse(control.consumption, truth.consumption),
+    }
+    run.record(
+        "time_and_error", case, method, seconds=seconds, times_solve=seconds / solving, **errors
+    )
+
+rows = run.results.query("table == 'time_and_error'").pivot(
+    index=["method", "case"], columns="metric", values="value"
+)
+axis = pg.panels()
+for method, group in rows.sort_values("seconds").groupby("method"):
+    axis.loglog(group["seconds"], group["c_rmse"], "o-", color=pg.COLOURS[method], label=method)
+axis.set(xlabel="seconds", ylabel="RMSE of consumption")
+axis.legend()
+run.show("time_and_error")
+
+# %% [markdown]
+# `solve` has an advantage that the other two lack: it is built for power utility, under which
+# wealth drops out of the state. With no factor, nothing is left to sample.
+#
+# ## The textbook harvest against the fast one
+#
+# Both estimate the levels and the shift, at the same states and budgets. The fast path saves in
+# three ways. It draws one normal a step, not $n$. It adds up the derivatives going forwards, with
+# no tape. And it evaluates the network on a small grid, not at every path.
+
+# %%
+few = held_out[:textbook_states]
+(slow_levels, _), slow = timed(harvest, few, "textbook")
+(fast_levels, _), fast = timed(harvest, few, "fast")
+for method, seconds in (("textbook", slow), ("fast", fast)):
+    run.record(
+        "harvest", f"n={n}", method, seconds_a_state=seconds / len(few), times_fast=seconds / fast
+    )
+
+noise = np.hypot(slow_levels.standard_errors.lambda_x, fast_levels.standard_errors.lambda_x)
+if continuations >= 256:  # one estimator, on different draws
+    assert np.all(
+        np.abs(slow_levels.lambda_x - fast_levels.lambda_x)
+        < 6 * noise + 1e-5 * fast_levels.lambda_x
+    )
+run.show("harvest")
+
+# %% [markdown]
+# ## Calling a policy, against cvxpy
+#
+# `policy.weights` evaluates the adjoint field and solves one QP a state, with a checked KKT
+# residual. The rival is a parametrised cvxpy problem, compiled once and warm-started where the
+# solver allows, at default tolerances, on 200 of the same states. It is handed the linear terms for
+# free.
+
+# %%
+model = pg.factor_model(n, cap=0.7)
+problem, market, policy = model.problem, model.problem.market, pg.solve(model.problem, seed=seed)
+asked = model.sample(queries, seed=seed)
+weights, seconds = timed(policy.weights, asked.t, asked.wealth, asked.factors)
+ours, residual = seconds / queries, policy.kkt_residual(asked.t, asked.wealth, asked.factors).max()
+run.record(
+    "qp", f"n={n}", "policy.weights", microseconds=1e6 * ours, times_ours=1, kkt_residual=residual
+)
+
+sample = asked[:200]
+hedge = policy.field(sample.time_left(problem), sample.factors)[1] @ market.cross_covariance.T
+pi, premium = cp.Variable(n), cp.Parameter(n)
+objective = premium @ pi - problem.utility.gamma / 2 * cp.quad_form(
+    pi, cp.psd_wrap(market.covariance)
+)
+program = cp.Problem(cp.Maximize(objective), [pi >= 0, cp.sum(pi) <= 1])
+
+
+def with_cvxpy(solver, terms):
+    answers = []
+    for premium.value in terms:
+        program.solve(solver, warm_start=True)
+        answers.append(pi.value)
+    return np.array(answers)
+
+
+terms = market.expected_excess(sample.factors) + hedge
+for solver in (cp.OSQP, cp.CLARABEL):
+    with_cvxpy(solver, terms[:1])  # compiles
+    answers, seconds = timed(with_cvxpy, solver, terms)
+    each, distance = seconds / len(terms), np.abs(answers - weights[:200]).max()
+    run.record(
+        "qp",
+        f"n={n}",
+        f"cvxpy {solver}",
+        microseconds=1e6 * each,
+        times_ours=each / ours,
+        largest_difference=distance,
+    )
+    assert distance < 0.02  # what default tolerances deliver
+assert residual < 1e-10
+run.show("qp")
+
+# %%
+run.finish()
+
+# %% [markdown]
+# ## What we found
+#
+# In the paper's pipeline, training is the main cost once the harvest takes the fast path. The
+# decoder is almost free. All times here are single measurements on one machine, so read the ratios,
+# and expect them to move by some tens of percent.
+#
+# ## Exercises
+#
+# 1. Time the harvest at `n = 10`. Which of the three savings has gone?
+# 2. Call the policy at one state at a time. What is lost?

@@ -1,0 +1,4 @@
+n: 100
+epochs: 500
+states: 128
+continuations: 8192

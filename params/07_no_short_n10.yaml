@@ -1,0 +1,5 @@
+n: 10
+epochs: 500
+states: 128
+continuations: 8192
+eps: 1.0e-6

@@ -1,0 +1,6 @@
+n: 50
+epochs: 500
+states: 128
+continuations: 8192
+eps: 3.0e-6
+check_starts: false

@@ -1,0 +1,1 @@
+"""What surrounds a notebook: its parameters, results and plot style, and the report."""

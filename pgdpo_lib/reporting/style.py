@@ -1,0 +1,71 @@
+"""One look for all notebooks, and one colour a method."""
+
+import warnings
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from pgdpo_lib.checks import Array
+
+COLOURS = {
+    "Exact": "#222222",
+    "DPO": "#D55E00",
+    "B-PGDPO": "#009E73",
+    "QP-PGDPO": "#0173B2",
+    "Analytical rollout": "#949494",
+    "hPINN": "#CC78BC",
+    "solve": "#5D3A9B",
+    "Myopic": "#DE8F05",
+    "Equal weights": "#CA9161",
+}
+
+
+def use_style() -> None:
+    import seaborn  # slow to import, and only notebooks draw
+
+    seaborn.set_theme(
+        context="notebook",
+        style="ticks",
+        palette="colorblind",
+        font_scale=0.9,
+        rc={
+            "figure.dpi": 80,
+            "figure.constrained_layout.use": True,
+            "figure.constrained_layout.wspace": 0.06,
+            "axes.spines.top": False,
+            "axes.spines.right": False,
+            "legend.frameon": False,
+            "lines.markersize": 4.5,
+        },
+    )
+    pd.set_option("display.width", 250, "display.max_columns", 40, "display.max_colwidth", 80)
+    pd.set_option("display.html.use_mathjax", False)  # an asset called $X stays text
+    warnings.formatwarning = _plain_warning
+
+
+def _plain_warning(message: Any, category: Any, *where: Any, **more: Any) -> str:
+    """The message alone: the kernel's temporary file name tells a reader nothing."""
+    return f"{category.__name__}: {message}\n"
+
+
+def panels(count: int = 1, height: float = 3.3, **options: Any) -> Any:
+    """A row of `count` axes that fills the width of a notebook."""
+    from matplotlib import pyplot
+
+    return pyplot.subplots(1, count, figsize=(6.5 if count == 1 else 10.5, height), **options)[1]
+
+
+def plot_rate(axis: Any, x: Any, y: Any, label: str, **options: Any) -> float:
+    """Draw y against x on log axes, and return the fitted order, which the legend shows too."""
+    order = fitted_order(x, y)
+    axis.loglog(x, y, "o-", label=f"{label}: order {order:.2f}", **options)
+    axis.set_xticks(x, [f"{tick:.4g}" if tick >= 100 else f"{tick:.2g}" for tick in x])
+    axis.set_xticks([], minor=True)
+    axis.legend()
+    return order
+
+
+def fitted_order(x: Array, y: Array) -> float:
+    """The p of the power law y = c x^p that fits best."""
+    return float(np.polyfit(np.log(x), np.log(y), 1)[0])
