@@ -113,7 +113,8 @@ assert np.allclose(pi.value, paths["a limit binds"][5].weights[0], atol=1e-4)  #
 # multiplier. So the control is off by $O(\varepsilon)$, and each binding limit costs
 # $\nu_j \cdot \varepsilon/\nu_j = \varepsilon$ of the Hamiltonian. The Lagrangian
 # $\mathbb H + \nu^\top\Gamma$ is flat at $u^*$, so its gap is $O(\varepsilon^2)$, as is the
-# Hamiltonian's when nothing binds.
+# Hamiltonian's when nothing binds
+# (the two then coincide).
 
 # %%
 expected = {"a limit binds": (1, 2, 1), "nothing binds": (1, 2, 2)}
@@ -133,7 +134,9 @@ for (name, example), axis in zip(examples.items(), pg.panels(2), strict=True):
             name, "B-PGDPO", f"the {label} is of order {power} in eps", abs(order - power) < 0.1
         )
         assert abs(order - power) < 0.1  # the next term is about 1% at the largest of these eps
-    axis.set(xlabel=r"barrier strength $\varepsilon$", ylabel="error", title=name)
+    axis.set(
+        xlabel=r"barrier strength $\varepsilon$", ylabel="error", title=name, ylim=(1e-15, 1e-2)
+    )
 
 # %% [markdown]
 # ## The audit

@@ -45,7 +45,6 @@ from unittest.mock import patch
 
 import cvxpy as cp
 import numpy as np
-import pandas as pd
 import psutil
 
 import pgdpo_lib as pg

@@ -64,12 +64,13 @@ paper_model = pg.factor_model(n, cap=0.7)
 # $$
 #
 # A regression on $n + k$ shocks has become $1 + k$ slopes. We check this against the regression,
-# with slopes from differences on common draws, under an untrained actor.
+# with slopes from differences on common draws, under an arbitrary rule that reacts to
+# both wealth and the factor.
 
 # %%
-small = pg.factor_model(5).problem
-rough, (x, y) = pg.Actor(small, seed=seed), (1.0, 0.1)
-budget = {"seed": seed, "steps": 64}
+small, x, y = pg.riccati_model("hedging").problem, 1.0, 0.3
+rough = pg.Rule(small, lambda time_left, wealth, factor: wealth.tanh()[:, None] + factor)
+budget = {"seed": seed, "steps": 128}
 
 
 def levels_at(wealth, factor):
@@ -92,7 +93,7 @@ regressed = (
 )
 
 print(f"Beyond the myopic term, the two forms differ by {pg.nrmse(reduced, regressed):.0%}.")
-assert pg.nrmse(reduced, regressed) < 0.15  # the regression's noise, and one time step
+assert pg.nrmse(reduced, regressed) < 0.1  # the regression's noise, and one time step
 
 # %% [markdown]
 # ## The iteration
@@ -133,7 +134,7 @@ beta = covariance.mean(1) / np.sqrt(
     covariance.mean()
 )  # each asset's covariance with the market's shock
 slow = pg.Factors(
-    loading=beta, speed=0.15, mean=0.3, covariance=0.09**2, return_covariance=-0.8 * 0.09 * beta
+    loading=beta, speed=0.1, mean=0.3, covariance=0.1**2, return_covariance=-0.9 * 0.1 * beta
 )
 limits = [pg.LongOnly(), pg.NoBorrowing(), pg.WeightBounds(upper=0.3)]
 long_run = pg.Problem(

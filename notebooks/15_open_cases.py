@@ -24,13 +24,13 @@
 # seconds.
 
 # %% tags=["parameters"]
-n = 5  # risky assets
-gamma = 3.0  # relative risk aversion
+n = 5  # risky assets in the second part
+gamma = 2.0  # relative risk aversion
 level = 1.0  # subsistence level of final wealth
-volatility = 0.06  # the cap of the second part, a year
-steps = 64  # time steps of a rollout
-states = 32  # held-out states
-continuations = 8192  # rollouts from each of them
+volatility = 0.1  # the cap of the second part, a year
+steps = 64  # time steps of a rollout in the first part
+states = 24  # held-out states
+continuations = 32768  # rollouts from each of them in the first part
 eps = 1e-9  # strength of the barrier
 seed = 0
 output_dir = ""  # empty means outputs/runs
@@ -71,17 +71,16 @@ budget = {"seed": seed, "steps": steps}
 # \zeta = (V_{xx} - P)\,x\,\pi^{*\top}v \ne 0 .
 # $$
 #
-# The difference builds up with time, so we take a horizon of five years.
+# The difference builds up with time, so we take two assets and eight years.
 
 # %%
-market = pg.cap_model(n).problem.market
-market = pg.Market(2 * market.excess_return, market.covariance, market.risk_free)
-problem = pg.Problem(market, pg.Subsistence(gamma, level), horizon=5.0)
-held_out = pg.Domain(wealth=(1.2 * level, 3 * level)).sample(problem, states, seed=12345 + seed)
+market = pg.Market([0.05, 0.08], [[0.04, 0.015], [0.015, 0.0625]], risk_free=0.03)
+problem = pg.Problem(market, pg.Subsistence(gamma, level), horizon=8.0)
+held_out = pg.Domain(wealth=(1.05 * level, 1.5 * level)).sample(problem, states, seed=12345 + seed)
 optimum = pg.CushionRule(problem)
 
 levels = pg.harvest_levels(problem, optimum, held_out, continuations=continuations, **budget)
-shift = pg.estimate_shift(problem, optimum, held_out, levels, outer=max(2048, 8 * n), **budget)
+shift = pg.estimate_shift(problem, optimum, held_out, levels, outer=4096, **budget)
 exact, exact_zeta, truth = (
     optimum.levels(held_out),
     optimum.zeta(held_out),
@@ -124,11 +123,11 @@ decoded = {
 }
 errors = {name: pg.nrmse(weights, truth) for name, weights in decoded.items()}
 for name, error in errors.items():
-    run.record("subsistence", f"n={n}", name, u_nrmse=error)
+    run.record("subsistence", "two assets", name, u_nrmse=error)
 shift_error = pg.nrmse(shift.zeta / exact.lambda_x[:, None], exact_zeta / exact.lambda_x[:, None])
 run.record(
     "subsistence",
-    f"n={n}",
+    "two assets",
     "full shift",
     pxx_nrmse=pg.nrmse(levels.p_xx, exact.p_xx),
     shift_nrmse=shift_error,
@@ -143,7 +142,7 @@ axis.set(xlabel="time left (years)", ylabel="risky holding / optimal holding")
 axis.legend()
 
 if (
-    run.uses(n=5, gamma=3) and continuations >= 8192 and steps >= 64
+    gamma == 2 and continuations >= 32768 and steps >= 64 and states >= 24
 ):  # the shift stands clear of the noise
     assert shift_error < 0.3 and errors["full shift"] < errors["zero shift"] / 3
 run.show("subsistence", steady=tuple(decoded))
@@ -165,7 +164,8 @@ held_out, Sigma = model.sample(states, seed=12345 + seed), problem.market.covari
 each = min(1, volatility / np.sqrt(Sigma.mean())) / n
 cautious = pg.Rule(problem, lambda time_left, x, y: (x.new_full((len(x), n), each), 0 * x + 0.5))
 
-levels = pg.harvest_levels(problem, cautious, held_out, continuations=continuations, **budget)
+budget["steps"] = model.steps
+levels = pg.harvest_levels(problem, cautious, held_out, **budget)
 hamiltonian = pg.Hamiltonian(
     problem, held_out, levels, pg.estimate_shift(problem, cautious, held_out, levels, **budget)
 )

@@ -1,4 +1,4 @@
-"""An hPINN-style baseline: fit the HJB equation with a value network and a feasible control head."""
+"""An hPINN-style baseline: fit the HJB equation with a value network and a control head."""
 
 import numpy as np
 import torch

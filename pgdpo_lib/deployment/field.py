@@ -93,7 +93,7 @@ class Design:
         z = np.zeros((1, 0))
         if market.k:
             z = spread * ndtri(qmc.Sobol(market.k, rng=seed).random(count).clip(1e-3, 1 - 1e-3))
-        # A factor that hardly reverts is covered as far as it wanders in fifty years or the horizon.
+        # A factor that hardly reverts is covered as far as it wanders in 50 years, or T.
         speed = market.speed.clip(0.5 / max(50, horizon))
         root = np.linalg.cholesky(market.factor_covariance / np.add.outer(speed, speed))
         # On a line, even quantiles avoid close pairs of centres, which would amplify noise.

@@ -83,7 +83,7 @@ class Harvester:
                 if len(results) >= 3:
                     coarse, middle, fine = results[-3:]
                     correction = (2 * fine - 3 * middle + coarse) / 3
-                    if size(correction) <= self._design.tolerance * max(1, size(start)):
+                    if size(correction) <= self._design.tolerance * size(start).clip(1):
                         return 2 * fine - middle + correction
         if self._gamma < 1:
             raise ValueError(
@@ -126,7 +126,7 @@ class Harvester:
     ) -> Array:
         design = self._design
         moved = revert(self._market, design.factors, h, push, self._normals[:, None])
-        after = design.basis.value(coefficients, np.vstack(moved)).reshape(len(moved), -1)
+        after = design.basis.value(coefficients, np.vstack(list(moved))).reshape(len(moved), -1)
         mean = self._masses @ after
         # log E[exp(phi)] by two cumulants, which keeps a quadratic phi quadratic.
         phi = growth * h + mean + self._masses @ (after - mean) ** 2 / 2

@@ -51,7 +51,7 @@ class Policy(FeedbackRule):
     def shadow_prices(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> pd.DataFrame:
         """The yearly certainty-equivalent return gained, at this instant, by a unit more room.
 
-        One column a limit; zero where it does not bind. For an equality, more room is a higher value.
+        One column a limit, zero where it does not bind. An equality is raised, not loosened.
         """
         solution = self._decode(read_states(self.problem, t, wealth, factors))
         labels = list(self.problem.feasible.labels)

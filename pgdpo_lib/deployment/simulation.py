@@ -34,7 +34,7 @@ def simulate(
     paths: int = 1000,
     steps: int | None = None,
 ) -> Paths:
-    """Follow `policy` from time `t` to the horizon, rebalancing `steps` times (default: monthly)."""
+    """Follow `policy` from time `t` to the horizon, rebalancing `steps` times, or monthly."""
     market, paths = problem.affine_market("simulate"), whole("paths", paths)
     start = single_state(problem, t, wealth, factors)
     steps = max(12, round(12 * (problem.horizon - t))) if steps is None else whole("steps", steps)

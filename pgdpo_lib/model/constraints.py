@@ -65,6 +65,8 @@ class WeightBounds(Affine):
     upper: Any = None
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
+        if self.lower is None and self.upper is None:
+            raise ValueError("WeightBounds needs a lower or an upper bound")
         lower = _per_asset("WeightBounds lower", self.lower, market, -np.inf)
         upper = _per_asset("WeightBounds upper", self.upper, market, np.inf)
         return _each_asset("WeightBounds", market, lower, upper)

@@ -15,6 +15,8 @@ from pgdpo_lib.model.market import Diffusion, Market
 MAX_ROWS = 10_000
 DAQP_EQUALITY = 5  # daqp's code for a row that is always active
 
+_Row = tuple[Array, float, bool, str]  # coefficients, bound, whether an equality, label
+
 
 class InfeasibleError(ValueError):
     """The constraints cannot all hold. `conflict` names a set of them that clash."""
@@ -41,7 +43,7 @@ class FeasibleSet:
     @classmethod
     def of(cls, constraints: Sequence[Constraint], market: Diffusion) -> "FeasibleSet":
         """Compile the constraints, and raise `InfeasibleError` if nothing satisfies them."""
-        rows: list[tuple[Array, float, bool, str]] = []
+        rows: list[_Row] = []
         for constraint in constraints:
             if not isinstance(constraint, Affine | Leverage | VolatilityCap | Smooth):
                 raise ValueError(f"constraints: {constraint!r} is not a constraint object")
@@ -57,22 +59,33 @@ class FeasibleSet:
                     rows.append((row, upper, False, f"{label} <= {upper:g}"))
         if len(rows) > MAX_ROWS:
             raise ValueError(f"constraints: at most {MAX_ROWS} rows are supported: got {len(rows)}")
-        result = cls(
-            np.array([row[0] for row in rows]).reshape(-1, market.n),
-            np.array([row[1] for row in rows], dtype=float),
-            np.array([row[2] for row in rows], dtype=bool),
-            tuple(row[3] for row in rows),
-            min((float(c.limit) for c in constraints if isinstance(c, Leverage)), default=None),
-            min(
-                (float(c.limit) for c in constraints if isinstance(c, VolatilityCap)), default=None
-            ),
+        leverage, volatility = (
+            min((float(c.limit) for c in constraints if isinstance(c, kind)), default=None)
+            for kind in (Leverage, VolatilityCap)
         )
+        result = cls._from_rows(rows, market.n, leverage, volatility)
+        if result.leverage and (result.box[0] >= 0).all():  # without shorts it is a plain row
+            total = (np.ones(market.n), result.leverage, False, result.labels[len(rows)])
+            result = cls._from_rows([*rows, total], market.n, None, result.volatility)
         result._require_a_point()
         if result.volatility is not None:
             if not isinstance(market, Market):
                 raise ValueError("constraints: VolatilityCap needs a constant covariance")
             result._require_room_below_the_cap(market.covariance)
         return result
+
+    @classmethod
+    def _from_rows(
+        cls, rows: list[_Row], n: int, leverage: float | None, volatility: float | None
+    ) -> "FeasibleSet":
+        return cls(
+            np.array([row[0] for row in rows]).reshape(-1, n),
+            np.array([row[1] for row in rows], dtype=float),
+            np.array([row[2] for row in rows], dtype=bool),
+            tuple(row[3] for row in rows),
+            leverage,
+            volatility,
+        )
 
     @property
     def labels(self) -> tuple[str, ...]:

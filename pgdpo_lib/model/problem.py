@@ -130,7 +130,7 @@ class States:
         slack = 1e-12 * problem.horizon
         if (outside := (self.t < -slack) | (self.t > problem.horizon + slack)).any():
             raise ValueError(
-                f"t must lie between 0 and the horizon {problem.horizon:g}, not {self.t[outside][0]}"
+                f"t must lie between 0 and the horizon {problem.horizon:g}: {self.t[outside][0]}"
             )
         return (problem.horizon - self.t).clip(0, problem.horizon)
 

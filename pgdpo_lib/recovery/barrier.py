@@ -49,13 +49,14 @@ def recover_barrier(
         raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
     stage = _Stage(hamiltonian)
     z = stage.interior_start(solver)
-    # Each state starts where the barrier is about as strong as its Hamiltonian.
-    level = torch.from_numpy(0.01 * hamiltonian.eigenvalues.mean(1)).clamp(min=eps)
+    # Start with a barrier as strong as the Hamiltonian, whose scale is -x^2 P: with a weaker one,
+    # Newton's method runs into a curved boundary and creeps along it.
+    level = torch.from_numpy(hamiltonian.curvature).clamp(min=eps)
     taken = torch.zeros(len(z), dtype=torch.long)
     for _ in progress(
         range(int(np.ceil(np.log(level.max().item() / eps) / np.log(_SHRINK)))), "barrier"
     ):
-        z, _, steps = stage.problem.maximise(z, level, level / 2, max_iterations - taken, solver)
+        z, _, steps = stage.problem.maximise(z, level, level / 20, max_iterations - taken, solver)
         taken, level = taken + steps, (level / _SHRINK).clamp(min=eps)
     final, stop = torch.full_like(level, eps), torch.full_like(level, tolerance)
     z, decrement, steps = stage.problem.maximise(z, final, stop, max_iterations - taken, solver)
@@ -110,8 +111,8 @@ class _Stage:
         return weights, self._state[1] * (z[:, -1] if self._consumes else 0)
 
     def _curved_slack(self, z: Tensor) -> Tensor:
-        weights, consumption = self.control(z)
-        parts = [limit.slack(*self._state, weights, consumption) for limit in self._smooth]
+        (t, wealth, factors), (weights, consumption) = self._state, self.control(z)
+        parts = [limit.slack(t, wealth, factors, weights, consumption) for limit in self._smooth]
         if cap := self._hamiltonian.problem.feasible.volatility:
             covariance = torch.from_numpy(self._hamiltonian.covariance)
             parts.append(1 - ((weights @ covariance) * weights).sum(1) / cap**2)

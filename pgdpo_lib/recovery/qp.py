@@ -9,6 +9,7 @@ from pgdpo_lib.checks import Array, floats
 from pgdpo_lib.model.feasible import DAQP_EQUALITY, FeasibleSet
 
 KKT_TOLERANCE = 1e-9
+_ROUNDING = 1e-12
 _STATES_AT_ONCE = 4096
 
 
@@ -73,10 +74,8 @@ class QuadraticProgram:
             terms = np.hstack([terms, -terms]) if split else terms
             points, duals = self._run(workspace, terms)
             errors = self._residual(terms, points, duals)
-            for i in np.flatnonzero(~(errors < 1e-12)):  # rounding builds up over warm starts
-                point, dual = self._polish(terms[i], self._run(self._workspace(), terms[[i]])[1][0])
-                if not (error := self._residual(terms[[i]], point, dual)[0]) >= errors[i]:
-                    points[i], duals[i], errors[i] = point, dual, error
+            for i in np.flatnonzero(~(errors < _ROUNDING)):
+                points[i], duals[i], errors[i] = self._repair(terms[i], duals[i])
             weights[part] = points[:, :n] - points[:, n:] if split else points
             residual[part] = errors
             named = self._rows < shown + split
@@ -87,11 +86,11 @@ class QuadraticProgram:
         np.copyto(weights, upper, where=weights > upper - 1e-14)
         return Solution(weights, multipliers, residual)
 
-    def _workspace(self) -> daqp.Model | None:
+    def _workspace(self, tolerance: float = _ROUNDING) -> daqp.Model | None:
         if not len(self._bound):
             return None
         model = daqp.Model()
-        model.settings = {"primal_tol": 1e-12, "iter_limit": 100_000}
+        model.settings = {"primal_tol": tolerance, "iter_limit": 100_000}
         below, above = np.where(self._tightest < 0, 1e30, self._bound[self._tightest])
         bound, equality = self._bound[self._general], self._equality[self._general]
         flag, _ = model.setup(
@@ -124,6 +123,23 @@ class QuadraticProgram:
         duals[:, self._tightest[1]] = on_bounds.clip(0)
         duals[:, self._general] = on_rows
         return points, duals[:, :rows]
+
+    def _repair(self, term: Array, dual: Array) -> tuple[Array, Array, float]:
+        """The best answer that fresh solves give at a state where the warm start fell short.
+
+        Rounding builds up over warm starts. And where limits coincide, as in a set with no
+        interior, it can look like infeasibility: a looser search then finds the active set.
+        """
+        attempts = []
+        for tolerance in (None, _ROUNDING, 1e-10, 1e-8, 1e-6, 1e-4):
+            if tolerance:
+                dual = self._run(self._workspace(tolerance), term[None])[1][0]
+            points, duals = self._polish(term, dual)
+            error = np.nan_to_num(self._residual(term[None], points, duals)[0], nan=np.inf)
+            attempts.append((points[0], duals[0], float(error)))
+            if error < _ROUNDING:
+                break
+        return min(attempts, key=lambda attempt: attempt[2])
 
     def _polish(self, term: Array, dual: Array) -> tuple[Array, Array]:
         """Solve the KKT equations of an active set afresh, with one step of refinement."""

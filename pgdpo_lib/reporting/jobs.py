@@ -19,7 +19,7 @@ _UNUSED_FOLDERS = {"deployment", "data", "notebooks", ".ipynb_checkpoints"}
 _UNUSED_MODULES = {
     f"reporting/{module}.py"
     for module in (
-        *("cli", "cluster", "execution", "jobs", "kernel_host", "runner"),
+        *("cli", "cluster", "digest", "execution", "jobs", "kernel_host", "runner"),
         *("ledger", "published", "reasons", "report", "reproduce", "tables", "verdicts"),
     )
 }

@@ -19,7 +19,7 @@ _PAPERMILL_HEADER = "# Parameters\n"
 def resolve_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
     """The parameters of the notebook whose globals these are, checked and of their defaults' types.
 
-    Defaults are the cells run so far that only assign literals; papermill's own cell overrides them.
+    Defaults are the cells run so far that only assign literals; papermill's cell overrides them.
     """
     defaults: dict[str, Any] = {}
     overridden: list[str] = []

@@ -1,0 +1,136 @@
+"""The notebooks as files and as commands. nbval checks what they compute."""
+
+import json
+import re
+from pathlib import Path
+
+import jupytext
+import numpy as np
+import pandas as pd
+import papermill
+import pytest
+
+import pgdpo_lib as pg
+
+ROOT = Path(__file__).parents[1]
+SOURCES = sorted((ROOT / "notebooks").glob("*.py"))
+DEFAULTS = (
+    'n = 100\ngamma = 2.0\nsteps = None\nsizes = [1]\nflag = True\ndevice = "cpu"\noutput_dir = ""'
+)
+
+
+def start(injected, folder):
+    namespace = {"In": ["", DEFAULTS, f"# Parameters\noutput_dir = {str(folder)!r}\n{injected}"]}
+    exec("\n".join(namespace["In"]), namespace)
+    return pg.Run("demo", namespace), namespace
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+def test_each_pair_agrees_and_is_executed(source):
+    script, notebook = jupytext.read(source), jupytext.read(source.with_suffix(".ipynb"))
+    cells = [
+        [(c.cell_type, c.source, c.metadata.get("tags")) for c in nb.cells]
+        for nb in (script, notebook)
+    ]
+    assert cells[0] == cells[1]
+    code = [cell for cell in notebook.cells if cell.cell_type == "code"]
+    assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
+    assert (
+        code[0].metadata.tags == ["parameters"] and notebook.metadata.kernelspec.name == "python3"
+    )
+    outputs = [output for cell in code for output in cell.outputs]
+    assert not [output for output in outputs if output.output_type == "error"]
+    text = "".join(o.get("text") or o.data.get("text/plain", "") for o in outputs)
+    assert not re.search(r"(^|\s)/\w+/|%\||at 0x", text), "a path, progress bar or address"
+
+
+def test_links_lead_somewhere():
+    for page in [*SOURCES, ROOT / "README.md", *ROOT.glob("[op]*/README.md")]:
+        for target in re.findall(r"\]\((?!https?:|#)([\w./-]+\.\w+)[#)]", page.read_text("utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"
+
+
+@pytest.mark.parametrize(
+    ("injected", "message"),
+    [
+        ("N = 100", "unknown parameter 'N'. Did you mean 'n'"),
+        ("n = 0", "'n' must be a whole number"),
+        ("n = 'ten'", "'n' must be a whole number"),
+        ("n = 2.5", "'n' must be a whole number"),
+        ("n = True", "'n' must be a whole number"),
+        ("gamma = -1", "'gamma' must be greater than 0"),
+        ("gamma = float('nan')", "'gamma' must be a finite"),
+        ("steps = 0", "'steps'"),
+        ("flag = 'perhaps'", "'flag'"),
+        ("device = 'abacus'", "device 'abacus'"),
+    ],
+)
+def test_a_bad_parameter_is_named(injected, message, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        start(injected, tmp_path)
+
+
+def test_parameters_that_arrive_as_text_are_converted(tmp_path):
+    _, namespace = start("gamma = '1e-3'\nflag = 'false'\nsizes = '[2, 3]'\nn = 1e3", tmp_path)
+    assert [namespace[name] for name in ("gamma", "flag", "sizes", "n")] == [
+        1e-3,
+        False,
+        [2, 3],
+        1000,
+    ]
+
+
+def test_runs_with_different_parameters_do_not_share_a_folder(tmp_path):
+    assert start("n = 1", tmp_path)[0].folder != start("n = 2", tmp_path)[0].folder
+
+
+def test_names_stay_text_in_a_spreadsheet(tmp_path):
+    run, _ = start("", tmp_path)
+    run.save_table("t.csv", pd.DataFrame({"@b": [-1.0]}, index=pd.Index(["=a"], name="+c")))
+    assert (run.folder / "t.csv").read_text("utf-8-sig").split() == ["'+c,'@b", "'=a,-1.0"]
+
+
+def execute(name, folder, **parameters):
+    parameters["output_dir"] = "results"
+    papermill.execute_notebook(
+        ROOT / "notebooks" / name, folder / "out.ipynb", parameters, cwd=folder, progress_bar=False
+    )
+    (results,) = folder.glob("results/*/results.csv")
+    return results
+
+
+@pytest.mark.slow
+def test_papermill_runs_the_main_notebook_from_another_folder(tmp_path):
+    results = execute("05_cap.ipynb", tmp_path, n=1, gamma=1, cap=0.3, epochs=2, states=8)
+    values = pd.read_csv(results).set_index(["method", "metric"])["value"]
+    assert values["QP-PGDPO", "c_rmse"] < 1e-12 < values["DPO", "c_rmse"]  # the cap always binds
+    assert json.loads(results.with_name("run.json").read_text())["parameters"]["cap"] == 0.3
+    with pytest.raises(papermill.PapermillExecutionError, match="unknown parameter 'N'"):
+        execute("05_cap.ipynb", tmp_path, N=100)
+
+
+@pytest.fixture
+def own_file(tmp_path):
+    draws = np.random.default_rng(0).normal(0.008, 0.05, (240, 3))
+    dates = pd.date_range("2000-01-31", periods=240, freq="ME", name="Date")
+    pd.DataFrame(draws, dates, ["=1+1", r"$\b$", "<b>_c"]).to_csv(tmp_path / "my.csv")
+
+
+@pytest.mark.slow
+def test_papermill_takes_a_file_of_returns_with_awkward_names(tmp_path, own_file):
+    results = execute("16_your_market.ipynb", tmp_path, returns="my.csv", paths=64, horizon=2)
+    weights = pd.read_csv(results.with_name("weights.csv"), index_col=0)["weight"]
+    assert list(weights.index) == ["'=1+1", r"$\b$", "<b>_c"]
+    assert weights.between(0, 0.3).all() and weights.sum() > 0
+
+
+def test_the_example_in_the_readme_runs(tmp_path, own_file, monkeypatch):
+    (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
+    monkeypatch.chdir(tmp_path)
+    exec(example, namespace := {})
+    weights = namespace["weights"]
+    assert (
+        weights.shape == (1, 3)
+        and weights.min(axis=None) >= 0
+        and 0 < weights.sum(axis=None) <= 1 + 1e-12
+    )
