@@ -109,12 +109,12 @@ pd.DataFrame(rows, index=["lambda^X", "lambda^Y", "P^XX", "P^XY"]).T.round(5)
 # %% [markdown]
 # ## The recursions by hand
 #
-# With the latents frozen, the chain rule runs backwards through the steps. Let $r_j$ be the reward
+# With the latents frozen, the chain rule runs backwards through the steps. Let $\ell_j$ be the reward
 # of step $j$, $A_j = \partial S_{j+1}/\partial S_j$, and $B_j$ the Hessian of $X_{j+1}$ (that of
 # $Y_{j+1}$ is zero). Then
 #
 # $$
-# \tilde\lambda_j = D r_j + A_j^\top\tilde\lambda_{j+1}, \qquad \tilde P_j = D^2 r_j + A_j^\top\tilde P_{j+1}A_j + \tilde\lambda^X_{j+1}B_j .
+# \tilde\lambda_j = D \ell_j + A_j^\top\tilde\lambda_{j+1}, \qquad \tilde P_j = D^2 \ell_j + A_j^\top\tilde P_{j+1}A_j + \tilde\lambda^X_{j+1}B_j .
 # $$
 #
 # Writing $a = h\,\pi^\top b$ for the factor's effect on one step's growth,

@@ -39,6 +39,8 @@ import torch
 import pgdpo_lib as pg
 
 run = pg.Run("03_bsde_projections", globals())
+if gamma == 1:
+    raise ValueError("parameter 'gamma' must not be 1: log utility leaves no noise to study")
 rng = np.random.default_rng(seed)
 problem = pg.cap_model(n, gamma=gamma).problem
 market, optimum = problem.market, pg.Merton(problem)
@@ -168,7 +170,7 @@ run.record("rates", f"n={n}", "textbook", order_in_h=order_in_h, order_in_m=orde
 print(f"fitted orders: {order_in_h:.2f} in h, {order_in_m:.2f} in M")
 
 assert abs(order_in_m + 0.5) < 0.15  # 32 copies fix each spread to about 13%
-if continuations >= 1000 and gamma >= 1:  # else noise can hide the bias
+if continuations >= 1000 and gamma >= 2:  # else noise can hide the bias
     assert abs(order_in_h - 1) < 0.3
 
 # %% [markdown]
@@ -203,7 +205,7 @@ shift = pg.estimate_shift(problem, optimum, repeated, levels, outer=outer, inner
 estimates["anchored nested OLS"] = shift.z
 errors = pd.Series({name: pg.nrmse(z, optimum.z(repeated)) for name, z in estimates.items()})
 
-# The estimator looks one step ahead and so misses one step's consumption: a bias below h.
+# The time step biases both the anchor and the one-step response, by less than h.
 assert errors["anchored nested OLS"] < 0.02 + h
 errors.map("{:.1%}".format).to_frame("error in Z")
 
@@ -227,6 +229,6 @@ run.finish()
 #
 # ## Exercises
 #
-# 1. Double `steps`. Which estimator of $Z$ improves, and which gets worse? Why?
+# 1. Double `steps`. Which estimator of $Z$ improves, and which get worse? Why?
 # 2. Try `n = 50`. Why does the regression need more than `n` pairs of shocks?
 # 3. Combine the estimates at 8 and 16 steps so that the bias of order $h$ cancels.

@@ -88,7 +88,8 @@ print(f"lambda = {lam:.3f}, P = {P:.3f}")
 # $$
 #
 # With factors, $g$ also has the hedging term $x\,\Sigma_{RY}P^{YX}$, where $\Sigma_{RY}$ is the
-# covariance of returns with the factors.
+# covariance of returns with the factors, and $\zeta$ below also subtracts $P^{XY}\sigma_Y$, where
+# $\sigma_Y$ is their volatility.
 #
 # ## The anchoring identity
 #
@@ -112,7 +113,7 @@ axis = pg.panels()
 axis.plot(second, moves @ first_order_slope, "--", color="0.5", label="first order")
 axis.plot(second, moves @ slope - np.sum(moves @ Q * moves, 1) / 2, label="generalized")
 axis.plot(held[1], 0, "o", color=pg.COLOURS["DPO"], label="reference")
-axis.set(xlabel=r"weight $\pi_2$", ylabel="Hamiltonian above the reference's")
+axis.set(xlabel="weight of asset 1", ylabel="Hamiltonian above the reference's")
 axis.legend()
 
 assert pg.nrmse(slope, first_order_slope) < 1e-12  # an algebraic identity
@@ -236,7 +237,8 @@ run.finish()
 #
 # ## Exercises
 #
-# 1. Raise `gamma` until no limit binds. Predict the weights from $\Sigma^{-1}\alpha/\gamma$ first.
+# 1. Raise `gamma` until the 60% bound is slack. Why does asset 0 stay at zero? Predict the other
+#    weight from $\alpha_1/(\gamma\Sigma_{11})$.
 # 2. Use `Z` in place of `zeta` in `g`. Show that the unconstrained answer is then the *step* from
 #    the reference to the right portfolio.
 # 3. Raise the 60% bound by 0.01, and compare the gain in $\mathbb H$ with its multiplier.

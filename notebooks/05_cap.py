@@ -183,6 +183,10 @@ for method, metrics in scores.items():
 as_published = run.uses(gamma=2, horizon=1, cap=0.7, epochs=500, continuations=8192, market_seed=42)
 run.show(table, paper=as_published, steady=("Analytical rollout",))
 
+# %% [markdown]
+# Lines that start with "Holds" or "DOES NOT HOLD" test a qualitative claim of the paper on this
+# run. They are findings, not faults: at other parameters or lighter budgets, some claims fail.
+
 # %%
 for metric, name in (("u_rmse", "weight"), ("c_rmse", "consumption")):
     holds = 10 * scores["QP-PGDPO"][metric] <= scores["DPO"][metric]
@@ -191,7 +195,7 @@ for metric, name in (("u_rmse", "weight"), ("c_rmse", "consumption")):
 # The QP is solved to rounding, relative to the size of its coefficients.
 assert scores["QP-PGDPO"]["kkt_portfolio"] < 1e-11 * hamiltonian.eigenvalues.max()
 if continuations >= 1024 and outer >= 4 * n:
-    # Under the exact policy only sampling error and the bias of one step's consumption remain.
+    # Under the exact policy only sampling error and the bias of the time step remain.
     tolerance, v = 0.1 + 2 * horizon / steps, problem.market.return_loading
     assert pg.nrmse(ideal.weights @ v, truth.weights @ v) < tolerance
     assert pg.nrmse(ideal.consumption, truth.consumption) < tolerance / 4
@@ -252,7 +256,8 @@ run.finish()
 # ## What we found
 #
 # At the paper's budgets, recovery removes most of the actor's error, and the last row of the table
-# shows that what is left comes largely from the time grid and the sampling, not from the actor.
+# shows that what is left is of the same size as under the exact policy, where only the time grid
+# and the sampling are to blame.
 #
 # This does not show that the investor gains much utility, and it gives actions only at the sampled
 # states. [14](14_deployment.ipynb) supplies both. Nor is the market hard: with constant returns the

@@ -120,7 +120,8 @@ run.show("adjoint_level_validation", paper=as_published, steady=steady)
 
 # %% [markdown]
 # A signal-to-noise ratio (`shift_snr`) near 1 means that the shift cannot be told from zero. The
-# estimator is not told that the optimal shift is zero; it has to find that.
+# estimator is not told that the optimal shift is zero; it has to find that. A rough actor's own
+# shift is not zero, and `shift_ratio` gives its size relative to $Z$.
 #
 # ## One predictable asset
 #
@@ -134,7 +135,9 @@ run.show("adjoint_level_validation", paper=as_published, steady=steady)
 #
 # This tests the mixed adjoint $P^{XY}$. In the `canonical` case the hedge is tiny. In the `hedging`
 # case the factor is slower and more correlated with returns. We also decode with $P^{XY}$ set to
-# zero, and estimate the shift again on an independent bank of draws.
+# zero, and estimate the shift again on a second, independent set of draws, or *bank*. The last
+# table compares the distance between the two (`replication_error`) with the mean size of the shift
+# and of its standard error.
 
 # %%
 table, method = "jun_liu_mixed_adjoint_validation", "Analytical rollout"
@@ -204,11 +207,11 @@ run.show("prose", paper=as_published, steady=steady)
 # %% [markdown]
 # ## Which estimator of $Z$?
 #
-# Both estimators here see the same paired responses $y_i$ to the first shocks $d_i$
-# ([03](03_bsde_projections.ipynb)). The raw moment averages $y_id_i/h$, as if the sampled shocks
-# had exactly their theoretical covariance. They do not, and with $p$ pairs in $n$ dimensions that
-# costs a relative error of about $\sqrt{n/p}$. Least squares divides by the covariance that was
-# actually drawn.
+# Unlike in [03](03_bsde_projections.ipynb), both estimators here see the same paired responses
+# $R_i$ to the first shocks $d_i$; `merton` is the first model above, and `cap` that of
+# [05](05_cap.ipynb). The raw moment averages $R_id_i/h$, as if the sampled shocks had exactly their
+# theoretical covariance. They do not, and with $p$ pairs in $n$ dimensions that costs a relative
+# error of about $\sqrt{n/p}$. Least squares divides by the covariance that was actually drawn.
 
 # %%
 model = pg.cap_model(n)
@@ -240,14 +243,15 @@ run.finish()
 #
 # Under an exact policy the estimator recovers $\lambda$, $P$ and $Z$ closely. Under a trained actor
 # the levels are still close to the optimal ones, while $Z$ is much further off, because it is
-# proportional to the actor's own portfolio. That is harmless: the decoder uses
-# $\zeta = Z - P\sigma$, from which that portfolio has been taken out.
+# proportional to the actor's own portfolio. That is harmless: the decoder uses the shift $\zeta$,
+# from which that portfolio has been taken out.
 #
 # Every optimal shift here is zero, so these tests cannot show that a nonzero one would be found.
 # [15](15_open_cases.ipynb) does.
 #
 # ## Exercises
 #
-# 1. Compare the raw moment's error with $\sqrt{n/p}$ for `n = 10` and `n = 100`.
-# 2. The anchored estimator does worst in the cap model. Which term of the payoff does the next
-#    step's adjoint leave out, and how does its share depend on the time step?
+# 1. Compare the raw moment's error with $\sqrt{n/p}$ for `n = 10` and `n = 100`. In the first model
+#    $p = 256$.
+# 2. Split the cap model's error in $Z$ between the anchor and $\zeta$. How does each depend on the
+#    time step?

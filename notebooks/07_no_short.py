@@ -147,8 +147,8 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# The barrier gives up almost none of the Hamiltonian, yet its weights can be visibly wrong. Both
-# are true at once, because a limit with a small multiplier $\nu$ is missed by about
+# The barrier gives up almost none of the Hamiltonian, yet its weight error can be many times the
+# QP's. Both are true at once, because a limit with a small multiplier $\nu$ is missed by about
 # $\varepsilon/\nu$ at almost no cost. Where the problem is a QP, use the QP.
 #
 # This model is an easy test. Since $P = -\gamma\lambda/x$ on every path, the level of $\lambda$

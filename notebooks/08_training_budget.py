@@ -139,9 +139,10 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# The training curve soon looks flat, since the objective is flat near its maximum and each batch is
-# noisy. The same flatness that starves the gradient is what makes the adjoints of a rough actor
-# nearly right.
+# More training helps the actor only slowly: compare its last row with the QP's. (The claim that a
+# last doubling gains under 10% is the paper's, for its own, larger budget.) The training curve soon
+# looks flat, since the objective is flat near its maximum and each batch is noisy. The same
+# flatness that starves the gradient is what makes the adjoints of a rough actor nearly right.
 #
 # This is one architecture at one learning rate. It does not show that no network could do better.
 #

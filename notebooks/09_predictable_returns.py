@@ -83,8 +83,8 @@ actor, held_out, levels, shift = trained_and_harvested(model, states)
 #
 # The paper has no exact solution for this model, so its table reports only how well each rule
 # solves the *estimated* problem: the KKT residual, and the gain in the Hamiltonian over the actor.
-# We add the error against a numerical solution of the HJB equation (`u_rmse`; see
-# [14](14_deployment.ipynb)).
+# We add the error against a numerical solution of the Hamilton-Jacobi-Bellman (HJB) equation
+# (`u_rmse`; see [14](14_deployment.ipynb)).
 
 # %%
 hamiltonian = pg.Hamiltonian(problem, held_out, levels, shift)
@@ -130,7 +130,8 @@ assert np.all(gains["QP-PGDPO"] >= gains["B-PGDPO"])  # the QP is the exact maxi
 # %% [markdown]
 # ## Is the shift real, and does the graph matter?
 #
-# A second, independent bank of draws shows how much of the shift is noise. We then harvest on both
+# A second, independent bank of draws shows how much of the shift is noise: all of it, if the
+# `replication_error` between the banks reaches 1.4 times `shift_norm`. We then harvest on both
 # graphs of [02](02_olbptt.ipynb) with common draws, by plain autograd, which is why we use fewer
 # states and rollouts. A `discrepancy` is the distance between the two, relative to the fixed-latent
 # estimate.
@@ -141,6 +142,7 @@ run.record(
     "prose",
     case,
     "DPO rollout",
+    shift_norm=np.linalg.norm(shift.zeta, axis=1).mean(),
     replication_error=np.linalg.norm(shift.zeta - again.zeta, axis=1).mean(),
 )
 run.record(

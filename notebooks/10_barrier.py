@@ -143,8 +143,8 @@ for (name, example), axis in zip(examples.items(), pg.panels(2), strict=True):
 #
 # Now the full method on the two models with a consumption cap, without and with a factor. Besides
 # states drawn as in training (`iid`), there are harder splits: wealth in the outer 5% of its range,
-# the factor at $\pm1.5$ (about fifteen standard deviations), and `stress`, which takes extremes of
-# wealth, time and factor together.
+# the factor at $\pm1.5$ (about fifteen standard deviations), and `stress`, which repeats four
+# extreme corners of wealth, time and factor.
 
 # %%
 models = {"cap": pg.cap_model(n), "factor_cap": pg.factor_model(n, cap=0.7)}
@@ -277,8 +277,8 @@ run.finish()
 # ## What we found
 #
 # The barrier costs about $\varepsilon$ of the Hamiltonian for each binding limit, on ordinary and
-# extreme states alike, and nothing special happens near the switch. With many assets many limits
-# bind, so $\varepsilon$ must be small.
+# extreme states alike, and the few states near the switch look no different. With many assets many
+# limits bind, so $\varepsilon$ must be small.
 #
 # These audits compare the barrier with a QP on the same estimated adjoints. They say nothing of how
 # good the adjoints are at extreme states, and they use no limit that a QP could not handle;
@@ -287,5 +287,5 @@ run.finish()
 # ## Exercises
 #
 # 1. Pass `solver="cg"`, which uses only Hessian-vector products, and compare answers and times.
-# 2. Choose the first asset's return so that its limit binds with a zero multiplier. What is the
-#    order of the control error then?
+# 2. Choose the first asset's return so that its limit binds with a zero multiplier. In a new cell,
+#    find the order of the control error.

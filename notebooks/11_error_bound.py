@@ -18,7 +18,7 @@
 # # 11 · How good must the reference be?
 #
 # **Question.** The adjoints belong to the reference policy, not to the optimum. If the reference
-# loses $\varepsilon$ of value, how wrong is the recovered portfolio?
+# loses $\Delta$ of value, how wrong is the recovered portfolio?
 #
 # This follows Section 4.5 of the paper and its supplement on quadratic growth. It runs in about 20
 # seconds.
@@ -48,13 +48,13 @@ rng = np.random.default_rng(seed)
 # ## The theorem
 #
 # Suppose that the objective falls at least quadratically away from the optimum,
-# $J(u^*) - J(u) \ge \kappa\,\|u - u^*\|^2$. Then a reference that loses $\varepsilon$ lies within
-# $\sqrt{\varepsilon/\kappa}$ of the optimum, and under the paper's regularity conditions so do its
+# $J(u^*) - J(u) \ge \kappa\,\|u - u^*\|^2$. Then a reference that loses $\Delta$ lies within
+# $\sqrt{\Delta/\kappa}$ of the optimum, and under the paper's regularity conditions so do its
 # adjoints. With numerical errors $\eta$, the recovered weights and their loss $G$ in the *true*
 # Hamiltonian satisfy
 #
 # $$
-# \|\hat\pi - \pi^*\| = O(\sqrt\varepsilon + \eta), \qquad G = O\big((\sqrt\varepsilon + \eta)^2\big).
+# \|\hat\pi - \pi^*\| = O(\sqrt\Delta + \eta), \qquad G = O\big((\sqrt\Delta + \eta)^2\big).
 # $$
 #
 # ## A model in which the error does not cancel
@@ -98,7 +98,7 @@ assert (
 # ## The two rates
 #
 # Each reference is harvested and decoded with the same draws. The optimal reference gives the
-# numerical floor $\eta$. To isolate the term in $\varepsilon$, we measure each recovered portfolio
+# numerical floor $\eta$. To isolate the term in $\Delta$, we measure each recovered portfolio
 # from that one, since they share nearly all their numerical error.
 
 
@@ -116,12 +116,15 @@ true_hamiltonian = pg.Hamiltonian(
 )
 moves = {
     "reference": [rule.control(held_out).weights - truth.weights for rule in references],
-    "recovered": [recovered(rule) - floor for rule in references],
+    "recovered, less the floor": [recovered(rule) - floor for rule in references],
 }
 
 left, right = pg.panels(2)
 left.axhline(pg.rmse(floor, truth.weights), color="0.6", ls="--", label=r"numerical floor $\eta$")
-for name, colour in (("reference", pg.COLOURS["DPO"]), ("recovered", pg.COLOURS["QP-PGDPO"])):
+for name, colour in (
+    ("reference", pg.COLOURS["DPO"]),
+    ("recovered, less the floor", pg.COLOURS["QP-PGDPO"]),
+):
     gaps = [
         np.mean(
             true_hamiltonian(truth) - true_hamiltonian(truth._replace(weights=truth.weights + move))
@@ -132,14 +135,12 @@ for name, colour in (("reference", pg.COLOURS["DPO"]), ("recovered", pg.COLOURS[
         left, losses, [pg.rmse(move, 0) for move in moves[name]], name, color=colour
     )
     gap_order = pg.plot_rate(right, losses, gaps, name, color=colour)
-left.set(xlabel=r"value loss $\varepsilon$ of the reference", ylabel="RMSE of the weight")
-right.set(
-    xlabel=r"value loss $\varepsilon$ of the reference", ylabel="loss $G$ in the true Hamiltonian"
-)
+left.set(xlabel=r"value loss $\Delta$ of the reference", ylabel="RMSE of the weight")
+right.set(xlabel=r"value loss $\Delta$ of the reference", ylabel="loss $G$ in the true Hamiltonian")
 
 print(f"Fitted orders after recovery: {weight_order:.2f} for the weight, {gap_order:.2f} for G")
 print(
-    f"Recovery keeps {pg.rmse(moves['recovered'][0], 0) / pg.rmse(moves['reference'][0], 0):.1%} of a small error."
+    f"Floor apart, recovery keeps {pg.rmse(moves['recovered, less the floor'][0], 0) / pg.rmse(moves['reference'][0], 0):.1%} of a small error."
 )
 run.record("error_bound", "subsistence", "QP-PGDPO", weight_order=weight_order, gap_order=gap_order)
 run.claim(
@@ -176,8 +177,8 @@ assert weight_order > 0.4 and gap_order > 0.8  # the bounds, with room for terms
 # $\kappa = \frac12|J(\pi^*)|\,\gamma(\gamma-1)\,\sigma^2$.
 #
 # **False among plans that react.** Deviate by $\theta$ in the second half of the year, but only if
-# wealth has by then passed $M$. Marginal utility is small there, so the loss per unit of squared
-# deviation falls like $M^{1-\gamma}$, and no $\kappa > 0$ serves for all $M$.
+# wealth has by then passed $\bar x$. Marginal utility is small there, so the loss per unit of squared
+# deviation falls like $\bar x^{1-\gamma}$, and no $\kappa > 0$ serves for all $\bar x$.
 
 # %%
 r, alpha, variance = market.risk_free, market.excess_return[0], market.covariance[0, 0]
@@ -220,7 +221,7 @@ left.set(
 left.legend()
 order = pg.plot_rate(right, thresholds, reactive, "simulated")
 right.set(
-    xlabel="wealth threshold $M$", ylabel="loss / squared deviation", title="Plans that react"
+    xlabel="wealth threshold $\bar x$", ylabel="loss / squared deviation", title="Plans that react"
 )
 
 run.claim(
@@ -238,14 +239,14 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# Both rates of the theorem are attained, so it cannot be improved in general. It promises that a
-# better reference gives a better recovery, not that recovery beats the reference; that is an
-# empirical finding. Its main assumption fails even in Merton's model unless wealth is confined to a
-# bounded region, so the result is local.
+# Both rates of the theorem are attained, so it cannot be improved in general. It promises a bound
+# that shrinks as the reference improves, not that recovery beats the reference; that is an
+# empirical finding. Its main assumption fails even in Merton's model once plans may react to
+# unbounded wealth, so the result is local.
 #
 # ## Exercises
 #
-# 1. Lower `level` towards zero, keeping the range of wealth fixed. What happens to the share of the
-#    error that recovery keeps?
+# 1. Fix the range of wealth at `(0.6, 1.5)`, then lower `level` towards zero. What happens to the
+#    share of the error that recovery keeps?
 # 2. If each recovery keeps a fixed share of the error, what would repeating it do?
 #    [14](14_deployment.ipynb) builds on the answer.

@@ -109,9 +109,9 @@ left.legend()
 run.show("scaling")
 
 # %% [markdown]
-# Nearly all of this time goes into the QPs, whose cost grows with the number of limits that change
-# between neighbouring states. With one factor the neighbours lie on a line and few change. With
-# five they are far apart.
+# Each round solves a QP at every design state and knot in time. Its cost grows with the number of
+# assets, and with the number of limits that change between neighbouring states. With one factor the
+# neighbours lie on a line and few change. With five they are far apart.
 #
 # ## Time against error
 #
@@ -174,8 +174,10 @@ axis.legend()
 run.show("time_and_error")
 
 # %% [markdown]
-# `solve` has an advantage that the other two lack: it is built for power utility, under which
-# wealth drops out of the state. With no factor, nothing is left to sample.
+# The pipeline's weights need not improve with the actor: the level of $\lambda$ cancels from them,
+# and what is left is the time step's bias in the shift. `solve` has an advantage that the other two
+# lack: it is built for power utility, under which wealth drops out of the state. With no factor,
+# nothing is left to sample.
 #
 # ## The textbook harvest against the fast one
 #

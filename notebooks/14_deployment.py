@@ -78,12 +78,12 @@ def levels_at(wealth, factor):
 
 
 here, state, market = levels_at(x, y), pg.States(0.0, x, y), small.market
-lambda_x = (levels_at(x + 0.01, y).lambda_x - levels_at(x - 0.01, y).lambda_x) / 0.02
-lambda_y = (levels_at(x, y + 0.01).lambda_x - levels_at(x, y - 0.01).lambda_x) / 0.02
+slope_in_x = (levels_at(x + 0.01, y).lambda_x - levels_at(x - 0.01, y).lambda_x) / 0.02
+slope_in_y = (levels_at(x, y + 0.01).lambda_x - levels_at(x, y - 0.01).lambda_x) / 0.02
 myopic_part = x * here.lambda_x * market.expected_excess(state.factors)
 reduced = x * (
-    x * (lambda_x - here.p_xx) * rough.control(state).weights @ market.covariance
-    + lambda_y * market.cross_covariance.T
+    x * (slope_in_x - here.p_xx) * rough.control(state).weights @ market.covariance
+    + slope_in_y * market.cross_covariance.T
 )
 regressed = (
     pg.Hamiltonian(
@@ -112,11 +112,11 @@ assert pg.nrmse(reduced, regressed) < 0.1  # the regression's noise, and one tim
 # 1. **Harvest.** Run the adjoint recursion of [02](02_olbptt.ipynb) backwards in time at a few
 #    hundred factor values, and fit $\phi$ to the result. The wealth shock can be integrated
 #    exactly, which leaves the growth rate
-#    $q = (1-\gamma)(r + \pi^\top\alpha - \frac\gamma2\pi^\top\Sigma\pi - c) - \rho$ and adds
+#    $\mu = (1-\gamma)(r + \pi^\top\alpha - \frac\gamma2\pi^\top\Sigma\pi - c) - \rho$ and adds
 #    $(1-\gamma)\Sigma_{RY}^\top\pi$ to the drift of the factors:
 #
 # $$
-# e^{\phi(\tau + h,\,y)} = h\,c^{1-\gamma} + e^{qh}\,\mathbb E\,e^{\phi(\tau,\,Y')}.
+# e^{\phi(\tau + h,\,y)} = h\,c^{1-\gamma} + e^{\mu h}\,\mathbb E\,e^{\phi(\tau,\,Y')}.
 # $$
 #
 # 2. **Recover** by the rule above.
@@ -227,7 +227,7 @@ plt.show()
 #
 # `pg.evaluate` estimates both bounds on fresh paths, with the fitted value function as a control
 # variate, and reports their gap in basis points a year. Since the upper bound is tight, the gap is
-# each rule's loss.
+# each rule's loss. The chart leaves out losses below 0.001.
 
 # %%
 reports = {}
@@ -275,7 +275,9 @@ run.finish()
 # ## What we found
 #
 # Repeating the paper's step gives a rule that is feasible at every state and matches the HJB
-# solution, with a certificate that needs no such solution. Over one year, as in the paper's model,
+# solution, with a certificate that needs no such solution. One step from the actor repairs much of
+# its portfolio, but inherits its level of $\lambda$ and so misjudges consumption; over a long
+# horizon it may gain nothing, which is why we iterate. Over one year, as in the paper's model,
 # hedging is worth almost nothing, and a static QP gets the portfolio right; dynamics earn their
 # keep over long horizons.
 #
@@ -286,4 +288,5 @@ run.finish()
 #
 # 1. Set `gamma = 1`. Why do the myopic rule and `solve` coincide?
 # 2. Flip the sign of the factor's correlation with returns. Which way does the hedge go?
-# 3. Pass the one-step policy as `guide`. How much looser is the upper bound?
+# 3. In a new cell, evaluate `solved["long"]` with the one-step policy as `guide`. How much looser
+#    is the upper bound?

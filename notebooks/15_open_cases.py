@@ -27,7 +27,7 @@
 n = 5  # risky assets in the second part
 gamma = 2.0  # relative risk aversion
 level = 1.0  # subsistence level of final wealth
-volatility = 0.1  # the cap of the second part, a year
+volatility = 0.18  # the cap of the second part, a year
 steps = 64  # time steps of a rollout in the first part
 states = 24  # held-out states
 continuations = 32768  # rollouts from each of them in the first part

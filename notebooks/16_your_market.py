@@ -151,6 +151,7 @@ if market.k:
         left.plot(scenarios[:, 0], moved_static[asset], "--", color=f"C{i}", lw=0.8)
         right.plot(years, hedges[asset], color=f"C{i}")
     left.set(xlabel=str(market.factor_names[0]), ylabel="weight (share of wealth)")
+    left.locator_params("x", nbins=5)
     right.set(xlabel="years to the horizon", ylabel="hedge (share of wealth)")
     left.figure.legend(right.lines, map(str, largest), loc="outside right center")
 else:
@@ -317,7 +318,8 @@ run.finish()
 #
 # ## Exercises
 #
-# 1. Loosen the limit with the highest shadow price. Is the gain what the price predicted?
+# 1. Raise the upper bound by 0.01. Why does the gain over the whole horizon differ from the sum of
+#    its shadow prices at the start?
 # 2. Change `holdout_share`. How stable is the ranking?
 # 3. Lower one asset's mean by its standard error and solve again. Compare that change in the
 #    weights with the hedge.

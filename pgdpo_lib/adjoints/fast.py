@@ -83,7 +83,7 @@ class _Summaries:
         parts = []
         for rows in inputs.flatten(1).T.to(self._dtype).split(_ROWS_AT_ONCE):
             latent = self._reference.latent(rows[:, 0], rows[:, 1], rows[:, 2:])
-            parts.append(self._step.summarise(*self._chart.proportions(latent)))
+            parts.append(self._step.summarise(*self._chart.proportions(latent)).pack())
         return torch.cat(parts, 1).double().reshape(-1, *points.shape[1:])
 
     def _interpolated(self, time_left: Tensor, points: Tensor, nodes: tuple[int, int]) -> Tensor:

@@ -24,13 +24,19 @@ class Policy(FeedbackRule):
     """What `solve` returns. `changes` holds how far the adjoint moved from round to round."""
 
     def __init__(
-        self, problem: Problem, field: AdjointField, *, converged: bool, changes: Sequence[float]
+        self,
+        problem: Problem,
+        field: AdjointField,
+        *,
+        converged: bool,
+        changes: Sequence[float],
+        program: QuadraticProgram | None = None,
     ) -> None:
         self.problem, self.field, self.converged = problem, field, converged
         self.changes, self.hedges = tuple(map(float, changes)), True
         self._market = problem.affine_market("a policy")
         self._gamma = problem.risk_aversion("a policy")
-        self._program = QuadraticProgram(self._market.covariance, problem.feasible)
+        self._program = program or QuadraticProgram(self._market.covariance, problem.feasible)
 
     @property
     def rounds(self) -> int:

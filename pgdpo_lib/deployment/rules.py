@@ -38,7 +38,8 @@ def proportions(problem: Problem, policy: Any, states: States) -> tuple[Array, A
     market, count = problem.affine_market("a policy"), len(states)
     if hasattr(policy, "control"):
         weights, amount = policy.control(states)
-        if (names := policy.problem.market.assets) and market.assets and names != market.assets:
+        names = getattr(policy, "problem", problem).market.assets
+        if names and market.assets and names != market.assets:
             weights = pd.DataFrame(weights, columns=names)
     else:
         for method in ["weights"] + ["consumption"] * bool(problem.consumption):
@@ -53,7 +54,7 @@ def proportions(problem: Problem, policy: Any, states: States) -> tuple[Array, A
     else:
         weights = aligned("policy weights", weights, (market.n,), (market.assets,))
     weights = np.broadcast_to(weights, (count, market.n))
-    excess = problem.feasible.violation(weights, market.covariance)
+    excess = problem.portfolio_limits("a policy").violation(weights, market.covariance)
     excess /= np.abs(weights).max(1, keepdims=True).clip(1)
     if excess.max(initial=0) > _FEASIBILITY_TOLERANCE:
         state, row = np.unravel_index(excess.argmax(), excess.shape)

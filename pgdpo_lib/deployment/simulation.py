@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pgdpo_lib.checks import Array, whole
+from pgdpo_lib.checks import Array, number, whole
 from pgdpo_lib.deployment.rules import proportions, read_states
 from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem, States
@@ -54,7 +54,7 @@ def simulate(
 
 
 def single_state(problem: Problem, t: float, wealth: float, factors: Any) -> States:
-    start = read_states(problem, t, wealth, factors)
+    start = read_states(problem, number("t", t), wealth, factors)
     if len(start) != 1 or start.t[0] >= problem.horizon:
         raise ValueError("t, wealth and factors must give one start state, before the horizon")
     return start

@@ -33,7 +33,7 @@ def solve(
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, not {problem!r}")
     market, gamma = problem.affine_market("solve"), problem.risk_aversion("solve")
-    program = QuadraticProgram(market.covariance, problem.portfolio_limits("solve"))
+    program = QuadraticProgram(market.covariance, problem.portfolio_limits("solve"), keep_warm=True)
     fastest, max_rounds = market.speed.max(initial=0), whole("max_rounds", max_rounds)
     if problem.horizon > MAX_HORIZON or fastest * problem.horizon > MAX_REVERSIONS:
         raise ValueError(
@@ -62,18 +62,19 @@ def solve(
             changes.append((design.size(field.coefficients - previous.spline(knots)) / scale).max())
         knots, previous = _refined_knots(field, design, scale), field
         settled = bool(changes and changes[-1] < _TOLERANCE and len(knots) == len(field.knots))
-        policy = Policy(problem, field, converged=settled, changes=changes)
         if settled:
-            return policy
+            break
         if len(knots) > _MOST_KNOTS:
             raise ValueError(
                 "problem: the marginal value changes too fast in time to resolve, so the value "
                 "may be infinite. Shorten the horizon or bound the weights"
             )
-        rule = partial(_at_unit_wealth, problem, policy)
-    last = f"; the adjoint last changed by {changes[-1]:.1e}" if changes else ""
-    warnings.warn(f"solve has not converged with max_rounds = {max_rounds}{last}", stacklevel=2)
-    return policy
+        recovered = Policy(problem, field, converged=False, changes=changes, program=program)
+        rule = partial(_at_unit_wealth, problem, recovered)
+    if not settled:
+        last = f"; the adjoint last changed by {changes[-1]:.1e}" if changes else ""
+        warnings.warn(f"solve has not converged with max_rounds = {max_rounds}{last}", stacklevel=2)
+    return Policy(problem, field, converged=settled, changes=changes)
 
 
 def _at_unit_wealth(

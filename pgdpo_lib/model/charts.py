@@ -125,10 +125,10 @@ class ProportionalChart(Chart):
 
     def proportions(self, latent: Tensor) -> tuple[Tensor, Tensor]:
         """Weights (B, n) and the consumption rate c (B,)."""
-        weights = self.portfolio(latent[..., : self.portfolio.size])
         if self.rate is None:
-            return weights, weights.new_zeros(weights.shape[:-1])
-        return weights, self.rate(latent[..., -1])
+            return self.portfolio(latent), latent.new_zeros(len(latent))
+        for_portfolio, for_rate = latent.split([self.portfolio.size, 1], 1)
+        return self.portfolio(for_portfolio), self.rate(for_rate.squeeze(1))
 
     def __call__(self, wealth: Tensor, factors: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
         weights, rate = self.proportions(latent)

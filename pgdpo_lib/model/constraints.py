@@ -117,7 +117,9 @@ class Linear(Affine):
         else:
             labels = [f"{self.name or 'Linear'}: {key}" for key in rows]
         lower, upper = (
-            side.loc[list(rows)] if isinstance(side, pd.Series) and "row 0" not in rows else side
+            side.reindex(given.index)
+            if isinstance(side, pd.Series) and isinstance(given, pd.DataFrame)
+            else side
             for side in (self.lower, self.upper)
         )
         return _between(labels, matrix, lower, upper)
@@ -160,12 +162,17 @@ def _positions(argument: str, assets: list[Any], market: Diffusion) -> list[int]
     known: dict[Any, int] = {name: i for i, name in enumerate(names)}
     if all(isinstance(name, str) for name in names):  # else a number could be a name or a position
         known |= {i: i for i in range(market.n)}
-    if unknown := [a for a in assets if isinstance(a, bool | np.bool_) or a not in known]:
+    if unknown := [a for a in assets if not _is_name(a) or a not in known]:
         choice = listing(names, 12) if names else f"positions 0 to {market.n - 1} (no names)"
         raise ValueError(f"{argument}: unknown assets {listing(unknown)}; the market has {choice}")
     positions = [known[asset] for asset in assets]
     unique_names(argument, [names[i] if names else i for i in positions])
     return positions
+
+
+def _is_name(asset: Any) -> bool:
+    # YAML reads an unquoted ON or NO as a boolean, which would pass for position 1 or 0.
+    return isinstance(asset, Hashable) and not isinstance(asset, bool | np.bool_)
 
 
 def _per_asset(argument: str, value: Any, market: Diffusion, default: float) -> Array:

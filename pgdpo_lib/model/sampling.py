@@ -9,18 +9,19 @@ from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem, States
 
 SPLITS = ("iid", "wealth_edge", "factor_edge", "stress")
-_EDGE_FACTOR = 1.5
 
 
 @dataclass(frozen=True)
 class Domain:
     """Uniform ranges of wealth and of each factor; time left is uniform on [T / 100, T].
 
-    By default a factor spans 2.5 long-run standard deviations on either side of its mean.
+    By default a factor spans 2.5 long-run standard deviations on either side of its mean. The
+    `factor_edge` and `stress` splits put it at plus and minus `edge`, by default as in the paper.
     """
 
     wealth: tuple[float, float] = (0.3, 3.0)
     factors: tuple[Array, Array] | None = None
+    edge: float = 1.5
 
     def __post_init__(self) -> None:
         number("highest wealth", self.wealth[1], at_least=number("wealth", self.wealth[0], above=0))
@@ -29,7 +30,10 @@ class Domain:
         """The lowest and highest value of each factor, (2, k)."""
         market = problem.market
         if self.factors is not None:
-            return floats("factors", self.factors).reshape(2, market.k)
+            ends = floats("factors", self.factors)
+            if ends.size != 2 * market.k or (np.diff(ends.reshape(2, -1), axis=0) < 0).any():
+                raise ValueError(f"factors must be (lowest, highest), each of length {market.k}")
+            return ends.reshape(2, market.k)
         if not isinstance(market, Market):
             if market.k:
                 raise ValueError("factors: give the Domain a range, since this market implies none")
@@ -55,5 +59,5 @@ class Domain:
             share = (turn % 2).astype(float)
             time_left = np.where(turn // 2 % 2, horizon, horizon / 100)
         if split in ("factor_edge", "stress"):
-            factors[:] = np.where(turn % 2, _EDGE_FACTOR, -_EDGE_FACTOR)[:, None]
+            factors[:] = np.where(turn % 2, self.edge, -self.edge)[:, None]
         return States(horizon - time_left, poor + (rich - poor) * share, factors)

@@ -39,6 +39,9 @@ class Summary(NamedTuple):
     tilt: Tensor  # pi'A, (k, ...)
     exposure: Tensor  # to each normal draw, (d, ...)
 
+    def pack(self) -> Tensor:
+        return torch.cat([self.drift[None], self.rate[None], self.tilt, self.exposure])
+
     @classmethod
     def unpack(cls, packed: Tensor, k: int) -> "Summary":
         return cls(packed[0], packed[1], packed[2 : 2 + k], packed[2 + k :])
@@ -57,35 +60,33 @@ class ReducedStep:
         """`dtype` is that of the controls; the state is always in double precision."""
         self._k, self._risk_free = market.k, market.risk_free
         self._is_full = shocks == market.n + market.k
-        self._alpha, self._loading, self._return_loading = (
-            torch.tensor(array, dtype=dtype, device=device)
-            for array in (market.excess_return, market.loading, market.return_loading)
-        )
+        rows = np.column_stack([market.excess_return, market.loading, market.return_loading]).T
+        self._rows = torch.tensor(rows, dtype=dtype, device=device)
+        self._sizes = [1, market.k, market.k, market.n]
         self._factor_loading = torch.tensor(market.factor_loading[:, : market.k], device=device)
-        self._speed = torch.tensor(market.speed, device=device)[:, None, None]
-        self._mean = torch.tensor(market.factor_mean, device=device)[:, None, None]
+        self._speed = torch.tensor(market.speed, device=device)
+        self._mean = torch.tensor(market.factor_mean, device=device)
 
-    def summarise(self, weights: Tensor, rate: Tensor) -> Tensor:
-        """The packed `Summary`, (2 + k + d, B), of weights (B, n) and rates (B,)."""
-        exposure = weights @ self._return_loading
+    def summarise(self, weights: Tensor, rate: Tensor) -> Summary:
+        """The `Summary` of weights (B, n) and rates (B,)."""
+        premium, tilt, shared, own = (weights @ self._rows.T).split(self._sizes, 1)
         if not self._is_full:
-            own = torch.linalg.vector_norm(exposure[:, self._k :], dim=1, keepdim=True)
-            exposure = torch.cat([exposure[:, : self._k], own], 1)
-        drift = self._risk_free + weights @ self._alpha - exposure.square().sum(1) / 2 - rate
-        return torch.cat([drift[None], rate[None], (weights @ self._loading).T, exposure.T])
+            own = (own * own).sum(1, keepdim=True).clamp(min=1e-30).sqrt()
+        exposure = torch.cat([shared, own], 1).T
+        drift = premium.squeeze(1) - (exposure * exposure).sum(0) / 2 + (self._risk_free - rate)
+        return Summary(drift, rate, tilt.T, exposure)
 
     def __call__(
         self, summary: Summary, factors: Tensor, h: Tensor, increment: Tensor
     ) -> tuple[Tensor, Tensor]:
-        """The log growth of wealth (S, P) and the next factors (k, S, P)."""
+        """The log growth of wealth (...) and the next factors (k, ...)."""
         growth = summary.drift * h + (summary.exposure * increment).sum(0)
         if not self._k:
             return growth, factors
+        column = (-1, *[1] * growth.ndim)
+        drift = self._speed.view(column) * h * (self._mean.view(column) - factors)
         noise = torch.tensordot(self._factor_loading, increment[: self._k], 1)
-        return (
-            growth + (summary.tilt * factors).sum(0) * h,
-            factors + self._speed * h * (self._mean - factors) + noise,
-        )
+        return growth + (summary.tilt * factors).sum(0) * h, factors + drift + noise
 
 
 def revert(market: Market, factors: Array, h: float, push: Array | float, normals: Array) -> Array:

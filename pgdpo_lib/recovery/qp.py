@@ -26,9 +26,12 @@ class QuadraticProgram:
 
     One active-set workspace serves all of them, each starting from its neighbour's solution. A
     volatility cap is measured with `hessian`, which must then be the covariance.
+
+    With `keep_warm` the workspace also outlives a call. That is faster for many assets, but the
+    last digits of an answer then depend on earlier calls.
     """
 
-    def __init__(self, hessian: Array, feasible: FeasibleSet) -> None:
+    def __init__(self, hessian: Array, feasible: FeasibleSet, keep_warm: bool = False) -> None:
         self._feasible, self._covariance, self._box = feasible, hessian, feasible.box
         self._scale = float(np.diag(hessian).mean())
         self._hessian = feasible.polyhedron_hessian(hessian / self._scale)
@@ -45,6 +48,8 @@ class QuadraticProgram:
         for row in sorted(np.flatnonzero(single), key=lambda row: (-self._bound[row], -row)):
             variable = np.abs(self._matrix[row]).argmax()
             self._tightest[int(self._matrix[row, variable] > 0), variable] = row
+        self._keep_warm = keep_warm
+        self._kept: daqp.Model | None = None
 
     def solve(self, linear: Array) -> Solution:
         """Solve for linear terms (S, n). Raises, naming the state, if a KKT check fails."""
@@ -67,7 +72,8 @@ class QuadraticProgram:
         weights, residual = np.empty((count, n)), np.empty(count)
         multipliers = np.zeros((count, shown + split))
         order = _neighbours_in_order(linear)
-        workspace = self._workspace()
+        workspace = self._kept or self._workspace()
+        self._kept = workspace if self._keep_warm else None
         for first in range(0, count, _STATES_AT_ONCE):
             part = order[first : first + _STATES_AT_ONCE]
             terms = linear[part] / self._scale
@@ -76,6 +82,7 @@ class QuadraticProgram:
             errors = self._residual(terms, points, duals)
             for i in np.flatnonzero(~(errors < _ROUNDING)):
                 points[i], duals[i], errors[i] = self._repair(terms[i], duals[i])
+                self._kept = None  # it has drifted
             weights[part] = points[:, :n] - points[:, n:] if split else points
             residual[part] = errors
             named = self._rows < shown + split

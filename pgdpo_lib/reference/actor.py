@@ -28,9 +28,10 @@ class Perceptron(torch.nn.Module):
             bias = np.zeros(fan_out) if xavier else rng.uniform(-spread, spread, fan_out)
             self.weights.append(torch.tensor(weight, dtype=torch.float32))
             self.biases.append(torch.tensor(bias, dtype=torch.float32))
+        self._layers = list(zip(self.weights, self.biases, strict=True))  # quicker to walk
 
     def forward(self, x: Tensor) -> Tensor:
-        for depth, (weight, bias) in enumerate(zip(self.weights, self.biases, strict=True)):
+        for depth, (weight, bias) in enumerate(self._layers):
             x = functional.leaky_relu_(x) if depth else x
             x = functional.linear(x, weight.to(x), bias.to(x))
         return x

@@ -17,10 +17,10 @@ from pgdpo_lib.model.records import fingerprint
 from pgdpo_lib.model.sampling import Domain
 from pgdpo_lib.model.utility import CRRA
 from pgdpo_lib.reference.actor import Actor
+from pgdpo_lib.reference.optimiser import Adam
 
 _FORMAT, _VERSION = "pgdpo checkpoint", 1
 _RECIPE = 1  # raise it when a change to the actor or its training alters the trained weights
-_ADAM_STATE = ("step", "exp_avg", "exp_avg_sq")
 
 
 @dataclass(frozen=True)
@@ -44,15 +44,12 @@ class Checkpoints:
         self.folder.mkdir(parents=True, exist_ok=True)
         return FileLock(self.folder / "lock")
 
-    def save(self, actor: Actor, optimiser: torch.optim.Optimizer) -> None:
+    def save(self, actor: Actor, optimiser: Adam) -> None:
         arrays = {"history": np.array(actor.history)}
-        for name, parameter in actor.networks.named_parameters():
-            arrays[name] = parameter.detach().cpu().numpy()
-            for part in _ADAM_STATE:
-                arrays[f"{name}.{part}"] = optimiser.state[parameter][part].cpu().numpy()
+        arrays |= {name: tensor.cpu().numpy() for name, tensor in optimiser.state.items()}
         save_archive(self.folder / f"{len(actor.history)}.npz", _FORMAT, _VERSION, {}, arrays)
 
-    def restore(self, actor: Actor, optimiser: torch.optim.Optimizer, at_most: int) -> None:
+    def restore(self, actor: Actor, optimiser: Adam, at_most: int) -> None:
         """Load the latest readable checkpoint of at most this many epochs, if there is one."""
         stored = [int(path.stem) for path in self.folder.glob("*.npz") if path.stem.isdigit()]
         for epochs in sorted((e for e in stored if e <= at_most), reverse=True):
@@ -62,9 +59,6 @@ class Checkpoints:
                 warnings.warn(f"training again, since {error}", stacklevel=3)
                 continue
             actor.history = arrays["history"].tolist()
-            for name, parameter in actor.networks.named_parameters():
-                parameter.data.copy_(torch.from_numpy(arrays[name]))
-                optimiser.state[parameter] = {
-                    part: parameter.new_tensor(arrays[f"{name}.{part}"]) for part in _ADAM_STATE
-                }
+            for name, tensor in optimiser.state.items():
+                tensor.copy_(torch.from_numpy(arrays[name]))
             return

@@ -10,10 +10,11 @@ from pgdpo_lib.checks import number, whole
 from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem
 from pgdpo_lib.model.sampling import Domain
-from pgdpo_lib.model.transition import ReducedStep, Summary, step
+from pgdpo_lib.model.transition import ReducedStep, step
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.checkpoints import Checkpoints
+from pgdpo_lib.reference.optimiser import Adam
 
 _SAVE_EVERY = 250
 # Reached only early on: a fresh softplus actor holds 0.7 of its wealth in every asset.
@@ -42,7 +43,7 @@ def train(
     learning_rate = number("learning_rate", learning_rate, above=0)
     actor = Actor(problem, seed=seed)
     actor.networks.to(available_device(device)).requires_grad_(True)
-    optimiser = torch.optim.Adam(actor.networks.parameters(), learning_rate, fused=True)
+    optimiser = Adam(actor.networks, learning_rate)
     settings = (int(seed), steps, batch, learning_rate, device)
     store = Checkpoints.of(problem, domain, settings) if cache else None
     with store.lock() if store else nullcontext():
@@ -51,21 +52,11 @@ def train(
         for epoch in progress(range(len(actor.history) + 1, epochs + 1), "training"):
             rng = np.random.default_rng([seed, epoch])
             objective = _mean_payoff(actor, domain, steps, batch, rng, device)
-            optimiser.zero_grad()
-            # An untrained, leveraged actor can score -1e50: scale down for single precision.
-            scale = objective.detach().abs().clamp(min=1)
-            (-objective / scale).backward()
-            gradients = [p.grad for p in actor.networks.parameters() if p.grad is not None]
-            size = torch.stack([gradient.norm() for gradient in gradients]).norm()
-            if not (objective.isfinite() and size.isfinite()):
+            if not optimiser.ascend(objective):
                 raise ValueError(
                     f"training overflowed at epoch {epoch}: the utility of some rollout is not "
                     "finite. Lower the risk aversion or the horizon, or bound the weights"
                 )
-            unscale_and_clip = (scale / (scale * size).clamp(min=1)).item()
-            for gradient in gradients:
-                gradient.mul_(unscale_and_clip)
-            optimiser.step()
             actor.history.append(objective.item())
             if store and (epoch == epochs or epoch % _SAVE_EVERY == 0):
                 store.save(actor, optimiser)
@@ -105,22 +96,22 @@ def _mean_payoff(
         ReducedStep(market, shocks, torch.float32, device) if isinstance(market, Market) else None
     )
     h = time_left / steps
-    payoff = torch.zeros_like(wealth)
-    for j, increment in enumerate(noise * h.sqrt()[:, None]):
-        seen = (part.float() for part in (time_left - j * h, wealth, factors))
-        weights, rate = actor.chart.proportions(actor.latent(*seen))
-        if problem.consumption:
-            discount = torch.exp(-problem.discount * j * h)
-            payoff = payoff + discount * problem.utility(rate * wealth) * h
+    elapsed = torch.arange(steps, device=device)[:, None] * h
+    consumed = []
+    for left, increment in zip(time_left - elapsed, noise * h.sqrt()[:, None], strict=True):
+        latent = actor.latent(left.float(), wealth.float(), factors.float())
+        weights, rate = actor.chart.proportions(latent)
+        consumed.append(rate * wealth)
         if reduced:
-            summary = Summary.unpack(reduced.summarise(weights, rate)[:, None].double(), market.k)
-            growth, moved = reduced(summary, factors.T[:, None], h, increment.T[:, None])
-            wealth, factors = wealth * growth[0].exp(), moved[:, 0].T
+            growth, moved = reduced(reduced.summarise(weights, rate), factors.T, h, increment.T)
+            wealth, factors = wealth * growth.exp(), moved.T
         else:
-            t = problem.horizon - time_left + j * h
-            wealth, factors = step(
-                market, t, wealth, factors, weights.double(), rate * wealth, h, increment
-            )
+            action = weights.double(), consumed[-1]
+            t = problem.horizon - left
+            wealth, factors = step(market, t, wealth, factors, *action, h, increment)
         wealth = wealth.clamp(*_WEALTH_RANGE)
-    bequest = problem.bequest * torch.exp(-problem.discount * time_left)
-    return (payoff + bequest * problem.utility(wealth)).mean()
+    payoff = problem.bequest * torch.exp(-problem.discount * time_left) * problem.utility(wealth)
+    if problem.consumption:
+        rewards = torch.exp(-problem.discount * elapsed) * problem.utility(torch.stack(consumed))
+        payoff = payoff + h * rewards.sum(0)
+    return payoff.mean()

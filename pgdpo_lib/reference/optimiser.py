@@ -1,0 +1,48 @@
+"""Adam with clipping. torch's optimiser class would add seconds of imports to every run."""
+
+import torch
+from torch import Tensor
+from torch.optim.adam import adam
+
+
+class Adam:
+    """`state` holds every tensor that a checkpoint needs, by name."""
+
+    def __init__(self, networks: torch.nn.Module, learning_rate: float) -> None:
+        self._parameters, self._learning_rate = dict(networks.named_parameters()), learning_rate
+        self.state = {name: parameter.detach() for name, parameter in self._parameters.items()}
+        for name, parameter in self._parameters.items():
+            self.state[f"{name}.exp_avg"] = torch.zeros_like(parameter)
+            self.state[f"{name}.exp_avg_sq"] = torch.zeros_like(parameter)
+            self.state[f"{name}.step"] = parameter.new_zeros(())
+
+    def ascend(self, objective: Tensor) -> bool:
+        """Step up the gradient, clipped to norm one. False, and no step, if it is not finite."""
+        # An untrained, leveraged actor can score -1e50: scale down for single precision.
+        scale = objective.detach().abs().clamp(min=1)
+        gradients = torch.autograd.grad(objective / scale, list(self._parameters.values()))
+        size = torch.stack([gradient.norm() for gradient in gradients]).norm()
+        if not (objective.isfinite() and size.isfinite()):
+            return False
+        unscale_and_clip = (scale / (scale * size).clamp(min=1)).item()
+        values, means, squares, steps = (
+            [self.state[name + part] for name in self._parameters]
+            for part in ("", ".exp_avg", ".exp_avg_sq", ".step")
+        )
+        adam(
+            values,
+            [(unscale_and_clip * gradient).contiguous() for gradient in gradients],
+            means,
+            squares,
+            [],
+            steps,
+            fused=True,
+            amsgrad=False,
+            beta1=0.9,
+            beta2=0.999,
+            lr=self._learning_rate,
+            weight_decay=0.0,
+            eps=1e-8,
+            maximize=True,
+        )
+        return True
