@@ -117,15 +117,7 @@ axis.set_axis_off()
 # ([01](01_chart.ipynb)).
 
 # %%
-actor = pg.train(
-    problem,
-    model.domain,
-    seed=seed,
-    epochs=epochs,
-    steps=model.steps,
-    batch=model.batch,
-    device=device,
-)
+actor = model.train(seed=seed, epochs=epochs, device=device)
 
 # %% [markdown]
 # **Harvest.** From each held-out state, roll the actor forwards, freeze what it chose, and

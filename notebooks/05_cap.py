@@ -93,9 +93,7 @@ print(f"The cap binds at {capped.sum()} of {states} states.")
 # Adam step up the mean payoff. This is direct policy optimisation (DPO).
 
 # %%
-actor = pg.train(
-    problem, model.domain, seed=seed, epochs=epochs, steps=steps, batch=model.batch, device=device
-)
+actor = model.train(seed=seed, epochs=epochs, steps=steps, device=device)
 
 # %% [markdown]
 # ## Step 2: harvest the adjoint levels

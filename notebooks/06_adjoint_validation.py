@@ -73,15 +73,7 @@ def harvest(model, reference, rollouts, **shift_budget):
 # %%
 model = pg.no_short_model(n)
 optimum = pg.Merton(model.problem)
-actor = pg.train(
-    model.problem,
-    model.domain,
-    seed=seed,
-    epochs=epochs,
-    steps=model.steps,
-    batch=model.batch,
-    device=device,
-)
+actor = model.train(seed=seed, epochs=epochs, device=device)
 budget = {"rollouts": max(4, continuations // 8 * 2), "outer": max(512, 4 * n)}
 
 left, right = pg.panels(2)

@@ -77,15 +77,7 @@ print(f"Without the limit, {np.sum(unconstrained < 0)} of {n} assets would be so
 # $$
 
 # %%
-actor = pg.train(
-    problem,
-    model.domain,
-    seed=seed,
-    epochs=epochs,
-    steps=model.steps,
-    batch=model.batch,
-    device=device,
-)
+actor = model.train(seed=seed, epochs=epochs, device=device)
 
 # %%
 budget = {"seed": seed, "steps": model.steps}

@@ -58,15 +58,7 @@ truth = pg.Merton(problem).control(held_out)
 
 budgets = sorted({epochs // 4, epochs // 2, epochs})
 actors = {
-    (run_seed, budget): pg.train(
-        problem,
-        model.domain,
-        seed=run_seed,
-        epochs=budget,
-        steps=model.steps,
-        batch=batch,
-        device=device,
-    )
+    (run_seed, budget): model.train(seed=run_seed, epochs=budget, batch=batch, device=device)
     for run_seed in range(seed, seed + seeds)
     for budget in budgets
 }
@@ -148,6 +140,6 @@ run.finish()
 #
 # ## Exercises
 #
-# 1. Pass `learning_rate=1e-3` to `pg.train`. Does DPO close the gap?
+# 1. Pass `learning_rate=1e-3` to `model.train`. Does DPO close the gap?
 # 2. Spend the same computation on a `batch` four times larger and a quarter of the `epochs`. Which
 #    is better?

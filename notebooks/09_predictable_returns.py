@@ -60,15 +60,7 @@ case, as_published = f"n={n}", run.uses(epochs=500, states=128, continuations=81
 
 # %%
 def trained_and_harvested(model, count):
-    actor = pg.train(
-        model.problem,
-        model.domain,
-        seed=seed,
-        epochs=epochs,
-        steps=model.steps,
-        batch=model.batch,
-        device=device,
-    )
+    actor = model.train(seed=seed, epochs=epochs, device=device)
     where, budget = model.sample(count, seed=12345 + seed), {"seed": seed, "steps": model.steps}
     levels = pg.harvest_levels(model.problem, actor, where, continuations=continuations, **budget)
     return actor, where, levels, pg.estimate_shift(model.problem, actor, where, levels, **budget)

@@ -149,16 +149,7 @@ for (name, example), axis in zip(examples.items(), pg.panels(2), strict=True):
 # %%
 models = {"cap": pg.cap_model(n), "factor_cap": pg.factor_model(n, cap=0.7)}
 actors = {
-    name: pg.train(
-        model.problem,
-        model.domain,
-        seed=seed,
-        epochs=epochs,
-        steps=model.steps,
-        batch=model.batch,
-        device=device,
-    )
-    for name, model in models.items()
+    name: model.train(seed=seed, epochs=epochs, device=device) for name, model in models.items()
 }
 hamiltonians = {}
 for name, model in models.items():

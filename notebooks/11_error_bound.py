@@ -221,7 +221,7 @@ left.set(
 left.legend()
 order = pg.plot_rate(right, thresholds, reactive, "simulated")
 right.set(
-    xlabel="wealth threshold $\bar x$", ylabel="loss / squared deviation", title="Plans that react"
+    xlabel=r"wealth threshold $\bar x$", ylabel="loss / squared deviation", title="Plans that react"
 )
 
 run.claim(

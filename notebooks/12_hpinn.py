@@ -114,16 +114,7 @@ run.show("hpinn_convergence")
 def pipeline(model, rollouts, inner, outer=None, cache=False):
     """Algorithm 1: the actor, its Hamiltonians on two banks, and the minutes that each part took."""
     problem, where, clock = model.problem, model.sample(states, seed=12345 + seed), [perf_counter()]
-    actor = pg.train(
-        problem,
-        model.domain,
-        seed=seed,
-        epochs=epochs,
-        steps=model.steps,
-        batch=model.batch,
-        device=device,
-        cache=cache,
-    )
+    actor = model.train(seed=seed, epochs=epochs, device=device, cache=cache)
     clock.append(perf_counter())
     banks = []
     for bank in (seed, seed + 1):

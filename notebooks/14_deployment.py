@@ -170,15 +170,7 @@ solved["long"].weights(t=0.0, wealth=1.0, factors=0.3).round(3)
 rules = {}
 for name, model in models.items():
     problem, best = model.problem, solved[name]
-    actor = pg.train(
-        problem,
-        model.domain,
-        seed=seed,
-        epochs=epochs,
-        steps=model.steps,
-        batch=model.batch,
-        device=device,
-    )
+    actor = model.train(seed=seed, epochs=epochs, device=device)
     with warnings.catch_warnings():  # stopping early is the point
         warnings.filterwarnings("ignore", "solve has not converged")
         one_step = pg.solve(problem, seed=seed, reference=actor, max_rounds=1)

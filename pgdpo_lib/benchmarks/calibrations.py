@@ -1,6 +1,7 @@
 """The paper's models, each with the budgets at which the paper runs it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,8 @@ from pgdpo_lib.model.market import MAX_ASSETS, Factors, Market
 from pgdpo_lib.model.problem import Consumption, Problem, States
 from pgdpo_lib.model.sampling import Domain
 from pgdpo_lib.model.utility import CRRA
+from pgdpo_lib.reference.actor import Actor
+from pgdpo_lib.reference.training import train
 
 _RISK_FREE = 0.03
 _SIMPLEX = (LongOnly(), NoBorrowing())
@@ -31,6 +34,11 @@ class Calibration:
     def sample(self, count: int, *, seed: int, split: str = "iid") -> States:
         """Held-out states: `iid`, `wealth_edge`, `factor_edge` or `stress`."""
         return self.domain.sample(self.problem, count, seed=seed, split=split)
+
+    def train(self, *, seed: int, epochs: int = 500, **options: Any) -> Actor:
+        """`train` on this problem and domain; `options` may override its steps and batch."""
+        options = {"steps": self.steps, "batch": self.batch} | options
+        return train(self.problem, self.domain, seed=seed, epochs=epochs, **options)
 
 
 def cap_model(

@@ -36,7 +36,7 @@ class QuadraticProgram:
         self._scale = float(np.diag(hessian).mean())
         self._hessian = feasible.polyhedron_hessian(hessian / self._scale)
         polyhedron = feasible.as_polyhedron()
-        self._row_count, self._rows = len(polyhedron.bound), polyhedron.independent_rows()
+        self._rows = polyhedron.independent_rows()
         self._row_size = np.abs(polyhedron.matrix[self._rows]).max(1)
         self._matrix = polyhedron.matrix[self._rows] / self._row_size[:, None]
         self._bound = polyhedron.bound[self._rows] / self._row_size

@@ -99,7 +99,7 @@ def beside_paper(results: pd.DataFrame, table: str, show_paper: bool = True) -> 
 
 def _format_portably(value: float, metric: str) -> str:
     """Hide the digits of rounding noise, which differ from one processor to the next."""
-    zero_by_luck = metric.startswith(("kkt_", "init_mean"))
+    zero_by_luck = metric.startswith(("kkt_", "init_"))
     if abs(value) < ROUNDING_LEVEL and (value != 0 or zero_by_luck):
         return f"<{ROUNDING_LEVEL:.0e}"
     return format_value(value, metric)

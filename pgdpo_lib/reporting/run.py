@@ -19,6 +19,7 @@ from pgdpo_lib.reporting.published import CLAIM, KEY, beside_paper
 from pgdpo_lib.reporting.style import use_style
 
 _PACKAGES = ("pgdpo", "torch", "numpy", "scipy", "pandas", "daqp", "cvxpy", "papermill")
+_ZERO_AT_THE_QP = ("kkt_", "init_", "gain", "gap_to_qp")
 
 
 class Run:
@@ -76,8 +77,12 @@ class Run:
         The methods in `steady` have none.
         """
         text = beside_paper(self.results, table, paper)
-        varies = ~text.index.get_level_values("method").isin(steady)
-        text.loc[varies] = text.loc[varies].map(lambda cell: f"~{cell}" if cell else cell)
+        for (case, method), row in text.iterrows():
+            for metric, cell in row.items():
+                nothing = cell.startswith("<") or cell.split(" ")[0] == "0"
+                by_construction = nothing and str(metric).startswith(_ZERO_AT_THE_QP)
+                if cell and method not in steady and not by_construction:
+                    text.loc[(case, method), metric] = f"~{cell}"
         return text
 
     def save_table(self, name: str, table: pd.DataFrame) -> None:
