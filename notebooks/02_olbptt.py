@@ -188,8 +188,10 @@ for colour, graph in enumerate(graphs):
     if graph == "fixed_latent":
         assert np.allclose(implied, gamma, rtol=1e-12, atol=0)
 left.set(xlabel=r"$\tilde\lambda^X$", ylabel=r"$\tilde P^{XX}$")
-right.set(xlabel="path", ylabel="relative miss of the identity")
 left.legend()
+right.set(xlabel="path", ylabel="relative miss of the identity")
+right.grid(axis="y")
+
 # %% [markdown]
 # ## $P$ is not the Hessian of the value function
 #

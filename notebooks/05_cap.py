@@ -21,7 +21,7 @@
 # optimum is the recovered action than the network's own?
 #
 # This follows Section 5.6 of the paper and regenerates its table `consumption_cap_qp`. The defaults
-# are the paper's budgets. It runs in about a minute, or in 15 seconds once the trained actor is
+# are the paper's budgets. It runs in about a minute, or in 20 seconds once the trained actor is
 # cached.
 
 # %% tags=["parameters"]
@@ -223,8 +223,9 @@ for method, control in controls.items():
     right.scatter(time_left, (control.consumption - truth.consumption) / held_out.wealth, **style)
 left.set(xlabel="time left (years)", ylabel="consumption $C / x$ (a year)")
 right.set(xlabel="time left (years)", ylabel="error in $C / x$ (a year)")
-right.set_yscale("symlog", linthresh=1e-3)
 left.legend()
+right.set_yscale("symlog", linthresh=1e-3)
+
 # %% [markdown]
 # ## The weights
 #
@@ -245,8 +246,9 @@ for method, control in controls.items():
     )
 left.set(xlabel="asset", ylabel="weight (share of wealth)")
 right.set(xlabel="time left (years)", ylabel="RMSE of the weights at a state")
-right.set_yscale("symlog", linthresh=1e-6)
 left.legend()
+right.set_yscale("symlog", linthresh=1e-6)
+
 # %%
 run.finish()
 

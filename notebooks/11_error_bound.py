@@ -135,6 +135,9 @@ for name, colour in (
         left, losses, [pg.rmse(move, 0) for move in moves[name]], name, color=colour
     )
     gap_order = pg.plot_rate(right, losses, gaps, name, color=colour)
+for axis in (left, right):
+    axis.set_ylim(bottom=axis.get_ylim()[0] / 5)  # room for the legend
+    axis.legend(loc="lower right")
 left.set(xlabel=r"value loss $\Delta$ of the reference", ylabel="RMSE of the weight")
 right.set(xlabel=r"value loss $\Delta$ of the reference", ylabel="loss $G$ in the true Hamiltonian")
 

@@ -251,13 +251,20 @@ run.show("deployment")
 # %%
 for name, axis in zip(models, pg.panels(2, height=2.6, sharex=True), strict=True):
     gaps = {method: reports[name, method].gap_bp for method in rules[name]}
-    axis.barh(
+    bars = axis.barh(
         list(gaps),
         np.maximum(list(gaps.values()), 1e-3),
         color=[colours[method] for method in gaps],
         log=True,
     )
-    axis.set(xlabel="loss (basis points a year)", title=f"{name} model", xlim=(1e-3, None))
+    axis.bar_label(
+        bars, [f"{gap:.3f}" if gap < 1 else f"{gap:.0f}" for gap in gaps.values()], padding=3
+    )
+    axis.set(
+        xlabel="loss (basis points a year)",
+        title=f"{name} model",
+        xlim=(1e-3, 10 * max(1, *gaps.values())),
+    )
     axis.invert_yaxis()
     verdict = "is already nearly optimal" if gaps["Myopic"] < 1 else "leaves something on the table"
     print(f"In the {name} model the myopic QP {verdict}: it loses ~{gaps['Myopic']:.2g} bp a year.")

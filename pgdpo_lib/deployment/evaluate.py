@@ -26,7 +26,7 @@ from pgdpo_lib.deployment.solve import solve
 from pgdpo_lib.model.problem import Problem, States
 from pgdpo_lib.model.records import fingerprint
 from pgdpo_lib.progress import progress
-from pgdpo_lib.recovery.qp import QuadraticProgram
+from pgdpo_lib.recovery.screening import ScreenedProgram
 
 
 @dataclass(frozen=True)
@@ -76,7 +76,7 @@ def evaluate(
     elif not (isinstance(guide, Policy) and _solves(guide, problem)):
         raise ValueError("guide must be a policy solved for this problem")
     # The bound is valid only for the action that maximises the Hamiltonian of this very field.
-    program = QuadraticProgram(market.covariance, problem.feasible, keep_warm=True)
+    program = ScreenedProgram(market.covariance, problem.feasible)
     decoded = Policy(problem, guide.field, converged=False, changes=(), program=program)
     times = problem.horizon - time_left * np.linspace(1, 0, steps + 1) ** 1.5
     times[0] = t

@@ -13,7 +13,7 @@ from pgdpo_lib.deployment.harvest import Harvester
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.rules import proportions
 from pgdpo_lib.model.problem import Problem, States
-from pgdpo_lib.recovery.qp import QuadraticProgram
+from pgdpo_lib.recovery.screening import ScreenedProgram
 
 MAX_HORIZON = 200
 MAX_REVERSIONS = 5000  # the fastest factor's speed times the horizon
@@ -33,7 +33,7 @@ def solve(
     if not isinstance(problem, Problem):
         raise ValueError(f"problem must be a Problem, not {problem!r}")
     market, gamma = problem.affine_market("solve"), problem.risk_aversion("solve")
-    program = QuadraticProgram(market.covariance, problem.portfolio_limits("solve"), keep_warm=True)
+    program = ScreenedProgram(market.covariance, problem.portfolio_limits("solve"))
     fastest, max_rounds = market.speed.max(initial=0), whole("max_rounds", max_rounds)
     if problem.horizon > MAX_HORIZON or fastest * problem.horizon > MAX_REVERSIONS:
         raise ValueError(
