@@ -22,7 +22,7 @@
 # each approach cost?
 #
 # This follows Section 5.7 of the paper and gives the tables `hpin_external` and `timing_profile`.
-# The defaults are a lighter version that runs in about a minute; `params/12_hpinn.yaml` has the
+# The defaults are a lighter version that runs in under two minutes; `params/12_hpinn.yaml` has the
 # full budgets.
 
 # %% tags=["parameters"]

@@ -4,9 +4,9 @@
   metric: shift_snr
   reason: >
     A property of the trained network. Ours holds under 5% in risky assets at half of the states.
-    Their rollouts are almost riskless, so the standard error almost vanishes and the ratio is in
-    the hundreds; the median over all states is 3.5. Training seeds 1 and 2 give means of 4 and 32,
-    on either side of the paper's.
+    Their rollouts are almost riskless, so the standard error almost vanishes and the ratio
+    averages 350 there, against 1.6 at the other states. Training seeds 1 and 2 give overall means
+    of 4 and 32, on either side of the paper's.
 
 - table: noshort_ablation
   case: n=100
@@ -43,7 +43,7 @@
   reason: >
     The least gain is the actor's gap to the QP at its single best state, less the barrier's gap,
     which agrees with the paper's. That is a small difference of an extreme value, and depends on
-    the network: our actor's smallest gap is about 2.5e-4, where the paper's figures imply 9e-4.
+    the network: our actor's smallest gap is 2.4e-4, where the paper's figures imply 9e-4.
 
 - table: hpin_external
   method: hPINN
