@@ -80,6 +80,11 @@ def test_parameters_that_arrive_as_text_are_converted(tmp_path):
     ]
 
 
+def test_parameters_are_found_without_a_history_of_cells(tmp_path):
+    run, namespace = start("", tmp_path)
+    assert pg.Run("demo", namespace | {"In": [""], "pg": pg}).parameters == run.parameters
+
+
 def test_runs_with_different_parameters_do_not_share_a_folder(tmp_path):
     assert start("n = 1", tmp_path)[0].folder != start("n = 2", tmp_path)[0].folder
 

@@ -23,13 +23,14 @@ def resolve_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
     """
     defaults: dict[str, Any] = {}
     overridden: list[str] = []
-    for source in _cells_so_far(namespace):
+    for source in namespace.get("In", ()):
         with suppress(SyntaxError, ValueError):
             assignments = _assignments(source)
             if source.startswith(_PAPERMILL_HEADER):
                 overridden += assignments
             else:
                 defaults = {k: ast.literal_eval(v) for k, v in assignments.items()} | defaults
+    defaults = defaults or _plain_globals(namespace)
     for name in overridden:
         if name not in defaults:
             close = difflib.get_close_matches(name.lower(), defaults, 1)
@@ -42,11 +43,15 @@ def resolve_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
     }
 
 
-def _cells_so_far(namespace: dict[str, Any]) -> list[str]:
-    if "In" in namespace:
-        return list(namespace["In"])
-    with open(namespace["__file__"], encoding="utf-8") as script:  # the .py half, run directly
-        return script.read().split('# %% tags=["parameters"]\n')[1].split("# %%")[:1]
+def _plain_globals(namespace: dict[str, Any]) -> dict[str, Any]:
+    """nbval and a plain script keep no history of cells, but they override nothing either."""
+    return {
+        name: value
+        for name, value in namespace.items()
+        if isinstance(value, str | int | float | list | dict | None)
+        and not name.startswith("_")
+        and name not in ("In", "Out")
+    }
 
 
 def _assignments(source: str) -> dict[str, ast.expr]:
