@@ -40,7 +40,7 @@ def test_each_pair_agrees_and_is_executed(source):
     )
     outputs = [output for cell in code for output in cell.outputs]
     assert not [output for output in outputs if output.output_type == "error"]
-    text = "".join(o.get("text") or o.data.get("text/plain", "") for o in outputs)
+    text = "\n".join(o.get("text") or o.data.get("text/plain", "") for o in outputs)
     assert not re.search(r"(^|\s)/\w+/|%\||at 0x", text), "a path, progress bar or address"
 
 
