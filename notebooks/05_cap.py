@@ -80,9 +80,8 @@ held_out = model.sample(states, seed=12345 + seed)
 optimum = pg.Merton(problem)
 truth = optimum.control(held_out)
 capped = np.isclose(truth.consumption, cap * held_out.wealth)
-print(
-    f"The optimum holds {np.count_nonzero(truth.weights[0])} of {n} assets, with {truth.weights[0].sum():.0%} of wealth."
-)
+held = truth.weights[0][truth.weights[0] > 0]
+print(f"The optimum holds {len(held)} of {n} assets, with {held.sum():.0%} of wealth.")
 print(f"The cap binds at {capped.sum()} of {states} states.")
 
 # %% [markdown]
@@ -115,9 +114,8 @@ plain = pg.harvest_levels(
 noise = np.hypot(plain.standard_errors.lambda_x, levels.standard_errors.lambda_x[:2])
 # Independent draws of one estimator: six standard errors, and 1e-5 for the table.
 assert np.all(np.abs(plain.lambda_x - levels.lambda_x[:2]) < 6 * noise + 1e-5 * plain.lambda_x)
-print(
-    f"Mean relative standard error of lambda: ~{np.mean(levels.standard_errors.lambda_x / levels.lambda_x):.1e}"
-)
+relative_noise = np.mean(levels.standard_errors.lambda_x / levels.lambda_x)
+print(f"Mean relative standard error of lambda: ~{relative_noise:.1e}")
 
 # %% [markdown]
 # ## Step 3: estimate the shift

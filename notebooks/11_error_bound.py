@@ -142,9 +142,8 @@ left.set(xlabel=r"value loss $\Delta$ of the reference", ylabel="RMSE of the wei
 right.set(xlabel=r"value loss $\Delta$ of the reference", ylabel="loss $G$ in the true Hamiltonian")
 
 print(f"Fitted orders after recovery: {weight_order:.2f} for the weight, {gap_order:.2f} for G")
-print(
-    f"Floor apart, recovery keeps {pg.rmse(moves['recovered, less the floor'][0], 0) / pg.rmse(moves['reference'][0], 0):.1%} of a small error."
-)
+before, after = (pg.rmse(series[0], 0) for series in moves.values())
+print(f"Floor apart, recovery keeps {after / before:.1%} of a small error.")
 run.record("error_bound", "subsistence", "QP-PGDPO", weight_order=weight_order, gap_order=gap_order)
 run.claim(
     "subsistence",

@@ -109,9 +109,9 @@ print(f"Risk-free rate {market.risk_free:.2%}, shrinkage {market.shrinkage:.2f}"
 market.summary().round(3)
 
 # %%
-market.factor_summary().round(4) if market.k else print(
-    "With no predictor, the best weights are constant."
-)
+if not market.k:
+    print("With no predictor, the best weights are constant.")
+market.factor_summary().round(4) if market.k else None
 
 # %% [markdown]
 # ## The policy
@@ -130,7 +130,7 @@ today = pd.DataFrame({"weight": weights, "myopic": static, "hedge": weights - st
     "asset"
 )
 print(
-    f"At the start, with any predictors at their mean, cash is {round(1 - weights.sum(), 4) + 0:.1%} of wealth."
+    f"At the start, with any predictors at their mean, cash is {1 - weights.sum():z.1%} of wealth."
 )
 today[today.abs().max(axis=1) > 5e-5].round(4)
 
@@ -208,7 +208,8 @@ for method, rule in (("solve", policy), ("Myopic", myopic)):
         gap_se_bp=report.gap_se_bp,
     )
     print(
-        f"{method}: worth {report.certainty_equivalent:.3f} for sure, {round(report.gap_bp, 2) + 0:.2f} +- {report.gap_se_bp:.2f} bp a year below the upper bound"
+        f"{method}: worth {report.certainty_equivalent:.3f} for sure,",
+        f"{report.gap_bp:z.2f} +- {report.gap_se_bp:.2f} bp a year below the upper bound",
     )
     assert report.gap_bp > -4 * report.gap_se_bp - 1e-6  # no policy beats the bound
 
@@ -280,7 +281,8 @@ if earned is not None:
     lead = earned["solve"] - earned["Equal weights"]
     print(f"Highest certainty-equivalent return: {scores['certainty_equivalent_return'].idxmax()}.")
     print(
-        f"The policy's mean return less that of equal weights: {periods * lead.mean():.1%} +- {periods * lead.sem():.1%} a year."
+        "The policy's mean return less that of equal weights:",
+        f"{periods * lead.mean():.1%} +- {periods * lead.sem():.1%} a year.",
     )
     scores = scores.round(4)
 scores

@@ -4,6 +4,7 @@ An independent implementation of the method of Jeon, Huh, Koo and Lim. `README.m
 lists the public names.
 """
 
+from pgdpo_lib import _threads
 from pgdpo_lib.adjoints.levels import Levels, harvest_levels
 from pgdpo_lib.adjoints.shift import Shift, estimate_shift, outer_paths
 from pgdpo_lib.adjoints.textbook import payoff

@@ -42,7 +42,7 @@ def test_beside_paper_keeps_the_order_and_adds_the_papers_value_where_there_is_o
     shown = beside_paper(ours, CAP)
     assert list(shown.index) == [("n=100", "QP-PGDPO"), ("n=7", "DPO")]
     assert shown.values.tolist() == [
-        ["1.5e-04 (paper 1.9e-04)", "<1e-12 (paper 1.1e-16)"],
+        ["1.5e-04 (1.9e-04)", "<1e-12 (1.1e-16)"],
         ["2.0e-02", ""],
     ]
     assert beside_paper(ours, CAP, show_paper=False).iloc[0, 0] == "1.5e-04"

@@ -73,7 +73,7 @@ def spread(cells: pd.DataFrame, texts: list[str]) -> pd.DataFrame:
 
 
 def beside_paper(results: pd.DataFrame, table: str, show_paper: bool = True) -> pd.DataFrame:
-    """One table of `results` as text, with cells like `1.5e-04 (paper 1.9e-04)`.
+    """One table of `results` as text, with cells like `1.5e-04 (1.9e-04)`: ours, then the paper's.
 
     `results` has the columns table, case, method, metric and value. A cell that the paper lacks
     shows our value alone. Pass `show_paper=False` when the parameters are not the paper's.
@@ -92,9 +92,10 @@ def beside_paper(results: pd.DataFrame, table: str, show_paper: bool = True) -> 
     for metric, value, paper in zip(cells["metric"], cells["value"], cells["paper"], strict=True):
         text = _format_portably(value, metric)
         if show_paper and not math.isnan(paper):
-            text += f" (paper {format_value(paper, metric)})"
+            text += f" ({format_value(paper, metric)})"
         texts.append(text)
-    return spread(cells, texts)
+    is_beside = show_paper and cells["paper"].notna().any()
+    return spread(cells, texts).rename_axis(columns="ours (paper)" if is_beside else None)
 
 
 def _format_portably(value: float, metric: str) -> str:
