@@ -111,8 +111,8 @@ run.show("scaling")
 # %% [markdown]
 # Each round solves a QP at every design state and knot in time. Its cost grows with the number of
 # assets, and with the number of limits that change between neighbouring states. With one factor the
-# neighbours lie on a line and few change. With five they are far apart. With hundreds of assets,
-# most are never held, and carrying them is nearly all of the QP's work. So `solve` pins them at
+# neighbours lie on a line and few change. With five they are far apart. In these large markets most
+# assets are never held, and carrying them is nearly all of the QP's work. So `solve` pins them at
 # their lower bounds, and solves in full only where the KKT conditions then fail.
 #
 # ## Time against error
