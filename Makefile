@@ -10,7 +10,7 @@ PYTEST := OMP_NUM_THREADS=1 "$(BIN)/pytest" -n 2
 run: $(READY)
 	mkdir -p outputs/runs
 	"$(BIN)/papermill" notebooks/05_cap.ipynb outputs/runs/05_cap.ipynb -p n 100
-	@"$(BIN)/python" -m pgdpo_lib.reporting.digest outputs/runs/05_cap.ipynb
+	@"$(BIN)/python" -m pgdpo_lib.notebook.print_outputs outputs/runs/05_cap.ipynb
 
 test: lint
 	$(PYTEST) --dist loadfile --nbval notebooks/*.ipynb tests

@@ -7,7 +7,7 @@ from torch.nn import functional
 from pgdpo_lib.model.charts import ProportionalChart
 from pgdpo_lib.model.problem import Problem
 from pgdpo_lib.model.transition import ReducedStep, Summary
-from pgdpo_lib.reference.policy import Reference
+from pgdpo_lib.reference.interface import Reference
 
 _TABLE_NODES = {0: (65, 1), 1: (17, 33)}  # by k: along log wealth, along the factor
 _ROWS_AT_ONCE = 2048  # keeps the actor's activations in the processor's cache

@@ -13,7 +13,7 @@ from pgdpo_lib.model.charts import ProportionalChart
 from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem, States
 from pgdpo_lib.progress import progress
-from pgdpo_lib.reference.policy import Reference
+from pgdpo_lib.reference.interface import Reference
 
 PATHS = ("auto", "fast", "direct", "textbook")
 _NORMALS_A_BLOCK = 2**23

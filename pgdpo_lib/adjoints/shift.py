@@ -11,7 +11,7 @@ from pgdpo_lib.adjoints.rollouts import Rollouts, require_finite, streams, time_
 from pgdpo_lib.checks import Array, number, whole
 from pgdpo_lib.model.problem import Problem, States
 from pgdpo_lib.model.transition import step
-from pgdpo_lib.reference.policy import Reference
+from pgdpo_lib.reference.interface import Reference
 
 
 @dataclass(frozen=True, eq=False)

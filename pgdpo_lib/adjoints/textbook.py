@@ -5,7 +5,7 @@ from torch import Tensor
 
 from pgdpo_lib.model.problem import Problem
 from pgdpo_lib.model.transition import step
-from pgdpo_lib.reference.policy import Reference
+from pgdpo_lib.reference.interface import Reference
 
 GRAPHS = ("fixed_latent", "frozen_feedback", "detached_control")
 

@@ -13,7 +13,7 @@ from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array
 from pgdpo_lib.model.problem import Problem, States
 from pgdpo_lib.recovery.qp import QuadraticProgram
-from pgdpo_lib.reference.policy import Rule
+from pgdpo_lib.reference.interface import Rule
 
 
 class Optimum(Rule):

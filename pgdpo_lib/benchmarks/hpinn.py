@@ -6,10 +6,10 @@ from torch import Tensor
 
 from pgdpo_lib.checks import whole
 from pgdpo_lib.model.charts import ProportionalChart, Softmax
+from pgdpo_lib.model.domain import Domain
 from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.sampling import Domain
 from pgdpo_lib.progress import progress
-from pgdpo_lib.reference.policy import Reference
+from pgdpo_lib.reference.interface import Reference
 
 _WIDTH = 64
 _FIRST_RATE, _LAST_RATE = 3e-3, 3e-5

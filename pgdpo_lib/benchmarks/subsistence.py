@@ -10,7 +10,7 @@ from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array, number
 from pgdpo_lib.model.problem import Problem, States
 from pgdpo_lib.model.utility import CRRA, Utility
-from pgdpo_lib.reference.policy import Rule
+from pgdpo_lib.reference.interface import Rule
 
 
 @dataclass(frozen=True)

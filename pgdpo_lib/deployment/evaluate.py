@@ -24,7 +24,7 @@ from pgdpo_lib.deployment.rules import proportions
 from pgdpo_lib.deployment.simulation import advance, require_room, single_state
 from pgdpo_lib.deployment.solve import solve
 from pgdpo_lib.model.problem import Problem, States
-from pgdpo_lib.model.records import fingerprint
+from pgdpo_lib.model.serialisation import fingerprint
 from pgdpo_lib.progress import progress
 from pgdpo_lib.recovery.screening import ScreenedProgram
 

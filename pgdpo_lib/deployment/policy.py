@@ -14,7 +14,7 @@ from pgdpo_lib.deployment.rules import FeedbackRule, read_states
 from pgdpo_lib.deployment.simulation import Paths, simulate
 from pgdpo_lib.files import load_archive, save_archive
 from pgdpo_lib.model.problem import Problem, States
-from pgdpo_lib.model.records import from_record, to_record
+from pgdpo_lib.model.serialisation import from_record, to_record
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 _FORMAT, _VERSION = "pgdpo policy", 1

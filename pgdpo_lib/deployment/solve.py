@@ -8,8 +8,8 @@ from functools import partial
 import numpy as np
 
 from pgdpo_lib.checks import Array, whole
+from pgdpo_lib.deployment.backward_sweep import Harvester
 from pgdpo_lib.deployment.field import AdjointField, Design
-from pgdpo_lib.deployment.harvest import Harvester
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.rules import proportions
 from pgdpo_lib.model.problem import Problem, States

@@ -8,7 +8,7 @@ import torch
 from scipy import linalg
 from torch import Tensor
 
-from pgdpo_lib.model.feasible import FeasibleSet
+from pgdpo_lib.model.feasible_set import FeasibleSet
 from pgdpo_lib.model.problem import Problem
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pgdpo_lib.checks import Array, floats, number
 from pgdpo_lib.model.constraints import Constraint, Smooth
-from pgdpo_lib.model.feasible import FeasibleSet
+from pgdpo_lib.model.feasible_set import FeasibleSet
 from pgdpo_lib.model.market import Diffusion, Market
 from pgdpo_lib.model.utility import CRRA, Utility
 

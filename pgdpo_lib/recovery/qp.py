@@ -6,7 +6,7 @@ import daqp
 import numpy as np
 
 from pgdpo_lib.checks import Array, floats
-from pgdpo_lib.model.feasible import DAQP_EQUALITY, FeasibleSet
+from pgdpo_lib.model.feasible_set import DAQP_EQUALITY, FeasibleSet
 
 KKT_TOLERANCE = 1e-9
 _ROUNDING = 1e-12

@@ -3,7 +3,7 @@
 import numpy as np
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model.feasible import FeasibleSet
+from pgdpo_lib.model.feasible_set import FeasibleSet
 from pgdpo_lib.recovery.qp import KKT_TOLERANCE, QuadraticProgram, Solution
 
 _FEWEST_LEFT_OUT = 100  # below this, the bookkeeping costs more than it saves

@@ -10,7 +10,7 @@ from torch.nn import functional
 from pgdpo_lib.checks import whole
 from pgdpo_lib.model.charts import ProportionalChart, Softplus
 from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.reference.policy import Reference
+from pgdpo_lib.reference.interface import Reference
 
 WIDTH = 200
 

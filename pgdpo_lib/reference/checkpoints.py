@@ -11,10 +11,10 @@ import torch
 from filelock import FileLock
 
 from pgdpo_lib.files import load_archive, project_root, save_archive
+from pgdpo_lib.model.domain import Domain
 from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.records import fingerprint
-from pgdpo_lib.model.sampling import Domain
+from pgdpo_lib.model.serialisation import fingerprint
 from pgdpo_lib.model.utility import CRRA
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.optimiser import Adam

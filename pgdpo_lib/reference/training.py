@@ -7,9 +7,9 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.checks import number, whole
+from pgdpo_lib.model.domain import Domain
 from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.sampling import Domain
 from pgdpo_lib.model.transition import ReducedStep, step
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.actor import Actor

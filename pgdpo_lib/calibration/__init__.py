@@ -1,0 +1,1 @@
+"""Past the paper: from dated tables to a market."""

@@ -1,0 +1,97 @@
+"""When each return's period begins, and which values of a series were known by then."""
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pgdpo_lib.readers.frequency import (
+    Dated,
+    as_table,
+    days_apart,
+    frequency_of,
+    is_one_period,
+    periods_per_year,
+    with_dates,
+)
+
+_DAY = pd.Timedelta(days=1)
+
+
+def known_before(
+    predictors: Dated,
+    returns: pd.DataFrame | pd.Series | pd.Index,
+    *,
+    frequency: str | None = None,
+) -> Dated:
+    """Return, for each return date, the predictor values known before its period began.
+
+    A daily or weekly value is known at the close of its date. A monthly, quarterly or yearly one is
+    known when its period ends, even if it is dated on the 1st as FRED dates an average. A value
+    lapses to NaN once the next is overdue. Shift a series that is published later than that.
+    """
+    dated = with_dates(as_table(returns), "returns")
+    starts, _ = period_bounds(dated, frequency or frequency_of(dated))
+    known = known_at(pd.DataFrame(with_dates(predictors, "predictors")), starts)
+    known = known.set_axis(dated.index)
+    if isinstance(predictors, pd.Series):
+        return known.iloc[:, 0].rename(predictors.name)
+    return known
+
+
+def period_bounds(
+    returns: pd.DataFrame | pd.Series, frequency: str
+) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+    """Return the day on whose close each return's period begins, and the day on which it ends."""
+    dates = pd.DatetimeIndex(returns.index)
+    periods = periods_per_year(frequency)
+    if periods > 52:  # a day runs to the eve of the next trading day
+        eves = dates - _DAY
+        follows = np.append(is_one_period(dates, frequency), False)
+        return eves, dates.where(~follows, eves[1:].append(dates[-1:]))
+    if periods == 52:
+        return dates - 7 * _DAY, dates
+    months = 12 // periods
+    reading = returns.attrs.get("reading", {})
+    # A return dated the 1st is that month's, unless it came from prices taken on the 1st.
+    from_spot_prices = reading.get("kind") == "prices" and not reading.get("fields")
+    if _opens_months(dates) and not from_spot_prices:
+        last_months = dates.to_period({1: "M", 3: "Q", 12: "Y"}[months]).asfreq("M", how="end")
+    elif np.median(dates.days_in_month - dates.day) <= 3:
+        last_months = dates.to_period("M")
+    else:
+        return dates - pd.DateOffset(months=months), dates
+    return _month_ends(last_months - months), _month_ends(last_months)
+
+
+def known_at(series: pd.DataFrame, moments: pd.DatetimeIndex) -> pd.DataFrame:
+    """Return each column's latest value that was known, and had not lapsed, at each moment."""
+    known = np.full((len(moments), series.shape[1]), np.nan)
+    for column in range(series.shape[1]):
+        values = series.iloc[:, column].dropna()
+        position = release_at(values, moments)
+        known[position >= 0, column] = values.to_numpy()[position[position >= 0]]
+    return pd.DataFrame(known, moments, series.columns)
+
+
+def release_at(values: pd.Series, moments: pd.DatetimeIndex) -> NDArray[np.intp]:
+    """Return the position of the value in force at each moment, or -1 where there is none."""
+    if len(values) < 2:
+        return np.full(len(moments), -1)
+    dates = pd.DatetimeIndex(values.index)
+    spacing = days_apart(values)
+    if spacing < 24:
+        released, lapses = dates, dates + (spacing + 10) * _DAY
+    else:
+        months = round(spacing / 30.44)
+        last_months = dates.to_period("M") + (months - 1 if _opens_months(dates) else 0)
+        released, lapses = _month_ends(last_months), _month_ends(last_months + months)
+    position = np.searchsorted(released.to_numpy(), moments.to_numpy(), side="right") - 1
+    return np.where((position >= 0) & (moments < lapses[position]), position, -1)
+
+
+def _opens_months(dates: pd.DatetimeIndex) -> bool:
+    return bool(np.median(dates.day) <= 4)
+
+
+def _month_ends(months: pd.PeriodIndex) -> pd.DatetimeIndex:
+    return months.to_timestamp(how="end").normalize().as_unit("us")

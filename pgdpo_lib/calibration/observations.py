@@ -1,0 +1,194 @@
+"""Line returns up with the risk-free rate and the predictors, and account for every row lost."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pgdpo_lib.calibration.availability import known_at, period_bounds, release_at
+from pgdpo_lib.checks import listing, number, unique_names
+from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
+from pgdpo_lib.readers.frequency import days_apart, frequency_of, periods_per_year, with_dates
+
+MIN_OBSERVATIONS = 12
+_HIGHEST_RISK_FREE = 0.5
+_DEFAULT_NAMES = {"returns": "asset", "predictors": "Y", "risk_free": "rate"}
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The data behind a calibration."""
+
+    first: pd.Timestamp
+    last: pd.Timestamp
+    frequency: str  # of the returns
+    rows: int  # of returns used
+    rows_lost: int
+    observations: int  # fewer than rows where returns were summed to a slower predictor's periods
+
+
+@dataclass
+class Observations:
+    excess: pd.DataFrame  # (T, n) returns above the risk-free rate
+    before: pd.DataFrame  # (T, k) predictors known when each period began
+    after: pd.DataFrame  # (T, k) and when it ended
+    step: float  # years in a period
+    risk_free: float
+    sample: Sample
+    warnings: list[str] = field(default_factory=list)
+
+
+def line_up(
+    returns: pd.DataFrame | pd.Series,
+    risk_free: float | pd.Series | pd.DataFrame,
+    predictors: pd.Series | pd.DataFrame | None,
+    frequency: str | None,
+) -> Observations:
+    stated, frequency = frequency, frequency or _frequency_as_read(returns)
+    returns = _numbers(returns, "returns", MAX_ASSETS)
+    cautions = _check_returns(returns)
+    frequency = frequency or frequency_of(returns)
+    starts, ends = period_bounds(returns, frequency)
+    rates = _rates(risk_free, starts, ends)
+    series = pd.DataFrame(index=returns.index)
+    if predictors is not None:
+        series = _numbers(predictors, "predictors", MAX_FACTORS)
+    before, after = (known_at(series, at).set_axis(returns.index) for at in (starts, ends))
+
+    gaps = pd.concat(
+        [
+            returns.isna(),
+            pd.DataFrame({"risk_free": np.isnan(rates)}, returns.index),
+            (before.isna() | after.isna()).add_prefix("predictor "),
+        ],
+        axis=1,
+    )
+    is_kept = ~gaps.any(axis=1).to_numpy()
+    if not stated and frequency == "calendar-daily" and not _has_weekends(returns.index[is_kept]):
+        frequency = "daily"  # the weekends of one asset went with the gaps of the others
+    periods = periods_per_year(frequency)
+    groups = _predictor_periods(series, starts, ends, is_kept, periods)
+    is_kept = groups >= 0
+    observations = len(np.unique(groups[is_kept]))
+    losses = _losses(gaps, is_kept)
+    if observations < MIN_OBSERVATIONS:
+        summed = " (one a period of the slowest predictor)" if observations < is_kept.sum() else ""
+        raise ValueError(
+            f"returns has only {observations} usable observations{summed} for {returns.shape[1]} "
+            f"assets, and at least {MIN_OBSERVATIONS} are needed. {losses}".strip()
+        )
+
+    dates, groups = returns.index[is_kept], groups[is_kept]
+    return Observations(
+        excess=returns.sub(rates / periods, axis=0)[is_kept].groupby(groups).sum(),
+        before=before[is_kept].groupby(groups).first(),
+        after=after[is_kept].groupby(groups).last(),
+        step=len(dates) / observations / periods,
+        risk_free=float(rates[0] if np.ptp(rates) == 0 else rates[is_kept].mean()),
+        sample=Sample(
+            dates[0], dates[-1], frequency, len(dates), len(returns) - len(dates), observations
+        ),
+        warnings=cautions + [losses] * bool(losses),
+    )
+
+
+def _frequency_as_read(returns: pd.DataFrame | pd.Series) -> str | None:
+    """The frequency the reader was told, for dates that show none themselves."""
+    try:
+        frequency_of(returns)
+    except ValueError:
+        return getattr(returns, "attrs", {}).get("reading", {}).get("frequency")
+    return None
+
+
+def _has_weekends(dates: pd.Index) -> bool:
+    return bool((pd.DatetimeIndex(dates).day_of_week >= 5).any())
+
+
+def _numbers(data: pd.Series | pd.DataFrame, argument: str, most: int) -> pd.DataFrame:
+    data = with_dates(data, argument)
+    if isinstance(data, pd.Series):
+        data = data.to_frame(_DEFAULT_NAMES[argument] if data.name is None else data.name)
+    if not 1 <= data.shape[1] <= most:
+        raise ValueError(f"{argument} must have 1 to {most:,} columns, not {data.shape[1]:,}")
+    unique_names(argument, data.columns)
+    if empty := list(data.columns[data.isna().all()]):
+        raise ValueError(
+            f"{argument} is empty for {listing(empty)}, which would lose all {len(data)} rows: "
+            "leave such columns out"
+        )
+    if text := [name for name, dtype in data.dtypes.items() if dtype.kind not in "fiu"]:
+        raise ValueError(f"{argument} must hold only numbers, unlike {listing(text)}")
+    data = data.astype(float)
+    if infinite := list(data.columns[np.isinf(data).any()]):
+        raise ValueError(f"{argument} has infinite values in {listing(infinite)}")
+    return data
+
+
+def _check_returns(returns: pd.DataFrame) -> list[str]:
+    lowest = returns.min()
+    if lowest.min() < -1:
+        name = lowest.idxmin()
+        raise ValueError(
+            f"returns has {name} at {lowest[name]:g} on {returns[name].idxmin():%Y-%m-%d}, a loss "
+            "of more than 100%: returns must be decimals, so divide percent by 100"
+        )
+    if levels := list(returns.columns[(lowest > 0) & (returns.median() > 0.5)]):
+        raise ValueError(
+            f"returns for {listing(levels)} are always positive and mostly above 50%, like prices "
+            "or gross returns: pass decimal simple returns, as read_returns gives them"
+        )
+    wild = list(returns.columns[returns.max() > 10])
+    return [f"{listing(wild)} gained over 1,000% in one period: a wrong price?"] if wild else []
+
+
+def _rates(
+    risk_free: float | pd.Series | pd.DataFrame, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex
+) -> np.ndarray:
+    """The yearly rate for each period: the one known at its start, or failing that at its end."""
+    if isinstance(risk_free, pd.Series | pd.DataFrame):
+        series = _numbers(risk_free, "risk_free", 1)
+        at_start, at_end = (known_at(series, at).to_numpy()[:, 0] for at in (starts, ends))
+        rates = np.where(np.isnan(at_start), at_end, at_start)
+    else:
+        rates = np.full(len(starts), number("risk_free", risk_free))
+    if (np.abs(rates) > _HIGHEST_RISK_FREE).any():
+        raise ValueError(
+            f"risk_free reaches {np.nanmax(np.abs(rates)):g}: it must be a yearly rate in "
+            "decimals, so divide percent by 100"
+        )
+    return rates
+
+
+def _predictor_periods(
+    series: pd.DataFrame,
+    starts: pd.DatetimeIndex,
+    ends: pd.DatetimeIndex,
+    is_kept: np.ndarray,
+    periods: int,
+) -> np.ndarray:
+    """Number the rows by the observation they belong to, with -1 for rows left out.
+
+    A predictor slower than the returns shows its noise once a release, so the returns between two
+    releases make one observation.
+    """
+    columns = [values.dropna() for _, values in series.items() if values.count() > 1]
+    slowest = max(columns, key=days_apart, default=None)
+    if slowest is None or days_apart(slowest) < max(4, 1.5 * 365 / periods):
+        return np.where(is_kept, np.arange(len(starts)), -1)
+    release = release_at(slowest, starts)
+    rows = pd.DataFrame({"kept": is_kept, "next": release_at(slowest, ends) > release})
+    groups = rows.groupby(release)
+    size = groups["kept"].transform("size")
+    is_whole = groups["kept"].transform("all") & groups["next"].transform("any")
+    return np.where(is_whole & (size >= 0.6 * size[is_whole].median()), release, -1)
+
+
+def _losses(gaps: pd.DataFrame, is_kept: np.ndarray) -> str:
+    if is_kept.all():
+        return ""
+    counts = gaps.sum().sort_values(ascending=False, kind="stable")
+    causes = [f"{name} lacks {count}" for name, count in counts.items() if count]
+    if partial := np.count_nonzero(~is_kept & ~gaps.any(axis=1)):
+        causes.append(f"{partial} lie in incomplete periods of the slowest predictor")
+    return f"{np.count_nonzero(~is_kept)} of {len(gaps)} rows were lost: {listing(causes)}"

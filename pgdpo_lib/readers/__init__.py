@@ -1,0 +1,1 @@
+"""Past the paper: from a downloaded file to a dated table."""

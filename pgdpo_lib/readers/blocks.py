@@ -1,0 +1,116 @@
+"""Find the tables in a grid: runs of dated rows, among titles, prose and footers."""
+
+from collections import Counter
+from dataclasses import dataclass, field
+
+from pgdpo_lib.checks import listing
+from pgdpo_lib.readers.cells import Grid
+from pgdpo_lib.readers.dates import is_bare_number, looks_like_date
+from pgdpo_lib.readers.numerals import is_number
+
+
+@dataclass
+class Block:
+    """Row numbers of one table: the text above it, its dated rows, and undated numbers below."""
+
+    date_column: int
+    above: list[int]
+    rows: list[int] = field(default_factory=list)
+    footers: list[int] = field(default_factory=list)
+    title: str = ""
+
+
+def find_blocks(grid: Grid) -> list[Block]:
+    date_column = _date_column(grid)
+    if date_column is None:
+        return []
+    stamps = grid.column(date_column)
+    blocks: list[Block] = []
+    undated: list[int] = []
+    for row, stamp in enumerate(stamps):
+        if not looks_like_date(stamp):
+            if grid.rows[row].strip():
+                undated.append(row)
+            continue
+        if not blocks or (undated and _starts_table(grid, blocks[-1], undated, stamps, row)):
+            blocks.append(Block(date_column, undated, title=_title(grid, undated, date_column)))
+        blocks[-1].rows.append(row)
+        undated = []
+    if blocks:
+        blocks[-1].footers = [row for row in undated if _has_numbers(grid, row, date_column)]
+    # A date in a title makes a run without numbers.
+    blocks = [b for b in blocks if any(_has_numbers(grid, row, date_column) for row in b.rows)]
+    for block in blocks:
+        for row in block.above[-1:] + block.footers:
+            if stamps[row][:1].isdigit() and _has_numbers(grid, row, date_column):
+                raise ValueError(f"{stamps[row]!r} in row {row + 1} is not a date")
+    return blocks
+
+
+def choose_block(blocks: list[Block], table: int | str | None) -> int:
+    """Return the position of the first table with these words in its title, or at this place."""
+    for position, block in enumerate(blocks):
+        if table in (None, position) or (
+            isinstance(table, str) and table.lower() in block.title.lower()
+        ):
+            return position
+    titles = [f"{position}: {block.title!r}" for position, block in enumerate(blocks)]
+    raise ValueError(f"table={table!r} is not among {listing(titles, 12)}")
+
+
+def _date_column(grid: Grid) -> int | None:
+    filled = [row for row, text in enumerate(grid.rows) if text.strip()]
+    spelled: Counter[int] = Counter()
+    bare: dict[int, set[str]] = {}
+    sample = filled[:: len(filled) // 60 + 1]
+    for row in sample:
+        cells = grid.cells(row)
+        for column in {*range(min(len(cells), 30)), len(cells) - 1}:
+            if not looks_like_date(cells[column]):
+                continue
+            if is_bare_number(cells[column]):
+                bare.setdefault(column, set()).add(cells[column])
+            else:
+                spelled[column] += 1
+    # Whole prices can pass for dates, so a spelled date outweighs them, as does an earlier column.
+    scores = Counter({column: len(cells) / (1 + column / 2) for column, cells in bare.items()})
+    scores.update({column: 3 * count for column, count in spelled.items()})
+    return max(sorted(scores), key=scores.__getitem__, default=None)
+
+
+def _beside_date(grid: Grid, row: int, date_column: int) -> list[str]:
+    cells = (cell.strip() for column, cell in enumerate(grid.cells(row)) if column != date_column)
+    return [cell for cell in cells if cell]
+
+
+def _has_numbers(grid: Grid, row: int, date_column: int) -> bool:
+    return any(map(is_number, _beside_date(grid, row, date_column)))
+
+
+def _starts_table(
+    grid: Grid, block: Block, undated: list[int], stamps: list[str], next_row: int
+) -> bool:
+    """Whether the undated rows after `block` head a new table, or only interrupt this one."""
+    column = block.date_column
+    if not any(_has_numbers(grid, row, column) for row in block.rows):
+        return True
+    header = {grid.rows[row] for row in block.above}
+    if all(grid.rows[row] in header for row in undated):  # repeated on each page, or a twin table
+        return any(stamps[row] == stamps[next_row] for row in block.rows)
+    last = undated[-1]
+    if grid.rows[last] in header:
+        return True
+    if not _has_numbers(grid, last, column) and _beside_date(grid, last, column):
+        corners = {"", *(stamps[row] for row in block.above)}
+        if stamps[last] in corners:
+            return True
+    for row in undated:
+        if _has_numbers(grid, row, column) or stamps[row][:1].isdigit():
+            raise ValueError(f"{stamps[row]!r} in row {row + 1} is not a date")
+    return False
+
+
+def _title(grid: Grid, above: list[int], date_column: int) -> str:
+    if len(above) < 2 or _beside_date(grid, above[-2], date_column):
+        return ""
+    return " ".join(" ".join(grid.cells(above[-2])).split())

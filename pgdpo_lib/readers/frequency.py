@@ -1,0 +1,91 @@
+"""How often dated data is observed."""
+
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from pgdpo_lib.checks import listing
+from pgdpo_lib.readers.errors import AmbiguousDataError
+
+# Periods a year, and the fewest and most days from one date to the next.
+_FREQUENCIES = {
+    "daily": (252, 1, 14),  # exchanges have shut for up to twelve days
+    "calendar-daily": (365, 1, 14),
+    "weekly": (52, 4, 10),
+    "monthly": (12, 24, 38),
+    "quarterly": (4, 84, 98),
+    "yearly": (1, 355, 375),
+}
+
+Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
+
+
+def periods_per_year(data: pd.DataFrame | pd.Series | pd.Index | str) -> int:
+    """Return 252, 365, 52, 12, 4 or 1 for dated data or for the name of a frequency."""
+    frequency = data if isinstance(data, str) else frequency_of(data)
+    if frequency not in _FREQUENCIES:
+        raise ValueError(f"frequency={frequency!r} is not one of {listing(_FREQUENCIES)}")
+    return _FREQUENCIES[frequency][0]
+
+
+def with_dates(data: Dated, argument: str) -> Dated:
+    """Return the data oldest first, on distinct calendar days without a time zone."""
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        raise ValueError(f"{argument} must be a dated pandas table, not {type(data).__name__}")
+    index = data.index
+    if isinstance(index, pd.PeriodIndex):
+        index = index.to_timestamp(how="end")
+    elif index.inferred_type == "date":
+        index = pd.DatetimeIndex(index)
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        raise ValueError(f"{argument} needs a date on every row: give it a DatetimeIndex")
+    index = index.tz_localize(None).normalize().as_unit("us")
+    if not index.is_unique:
+        raise ValueError(f"{argument} has two rows for {index[index.duplicated()][0]:%Y-%m-%d}")
+    return data.set_axis(index).sort_index()
+
+
+def frequency_of(data: pd.DataFrame | pd.Series | pd.Index) -> str:
+    dates = pd.DatetimeIndex(with_dates(as_table(data), "the data").index)
+    if len(dates) < 2:
+        raise AmbiguousDataError("fewer than two dates have no frequency: pass frequency=")
+    gaps = _gaps(dates)
+    for frequency, (_, fewest, most) in _FREQUENCIES.items():
+        usual = fewest <= np.quantile(gaps, 0.5, method="lower") <= (3 if fewest == 1 else most)
+        # Long stretches at another frequency are few rows but much of the time.
+        if usual and _mostly(is_one_period(dates, frequency), gaps):
+            trades_at_weekends = frequency == "daily" and np.mean(dates.day_of_week >= 5) > 0.25
+            return "calendar-daily" if trades_at_weekends else frequency
+    raise AmbiguousDataError(
+        f"the dates are {gaps.min():g} to {gaps.max():g} days apart (median {np.median(gaps):g}), "
+        f"which is no one frequency: pass frequency= as one of {listing(_FREQUENCIES)}"
+    )
+
+
+def is_one_period(dates: pd.DatetimeIndex, frequency: str) -> NDArray[np.bool_]:
+    """For each date after the first, whether it lies one period after the date before it."""
+    _, fewest, most = _FREQUENCIES[frequency]
+    gaps = _gaps(dates)
+    return (gaps >= fewest) & (gaps <= most)
+
+
+def days_apart(values: pd.DataFrame | pd.Series) -> float:
+    return float(np.quantile(_gaps(pd.DatetimeIndex(values.index)), 0.5, method="lower"))
+
+
+def as_table(data: pd.DataFrame | pd.Series | pd.Index) -> pd.DataFrame:
+    if isinstance(data, pd.Index):
+        return pd.DataFrame(index=data)
+    return data.to_frame() if isinstance(data, pd.Series) else data
+
+
+def _gaps(dates: pd.DatetimeIndex) -> NDArray[np.float64]:
+    return np.asarray(np.diff(dates.to_numpy()) / np.timedelta64(1, "D"), dtype=float)
+
+
+def _mostly(is_regular: NDArray[np.bool_], gaps: NDArray[np.float64]) -> bool:
+    """Allow a few holes of any length, or many that together take a small part of the time."""
+    few = np.count_nonzero(~is_regular) <= min(5, len(gaps) / 3)
+    return bool(few or (is_regular.mean() >= 0.8 and gaps[is_regular].sum() >= 0.75 * gaps.sum()))

@@ -1,0 +1,90 @@
+"""Numbers as files spell them: decimal commas, thousands marks, percent signs, missing values."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Iterable
+
+import numpy as np
+from numpy.typing import NDArray
+
+from pgdpo_lib.readers.errors import AmbiguousDataError
+
+_MISSING_WORDS = frozenset(
+    ["", ".", ",", "..", "-", "--", "—", "na", "n/a", "n.a.", "n,a,", "nd", "null", "none", "<na>"]
+)
+_MISSING_CODES = (-99.99, -999.0)  # of French's data library
+_SPREADSHEET_ERROR = re.compile(r"#[a-z/0 ]+[!?]?")
+_STORED_NUMBER = re.compile(r"(?<=\d)\.(?=\d{17}e)")  # how a workbook's own numbers arrive
+_PLAIN = str.maketrans("−–’", "--'", "$€£¥%")
+_SWAP_MARKS = str.maketrans(".,", ",.")
+_GROUPED = re.compile(r"(?<![\d.,])[1-9]\d{0,2}(?:[, ']\d{2,3})*[, ']\d{3}(?!\d)")
+_NO_GROUP_MARKS = str.maketrans("", "", ", '")
+
+
+def is_number(cell: str) -> bool:
+    """Whether a cell is a number under either decimal mark."""
+    return re.fullmatch(r"[^\w]*\d[\d.,'\s]*(?:[eE][-+]?\d+)?[^\w]*", cell) is not None
+
+
+def decimal_mark(columns: Iterable[str], separator: str | None) -> str:
+    """Find the decimal mark from any number that can be read in only one way."""
+    text = "\n".join(columns)
+    if separator == "," and "," not in text:
+        return "."
+    certain, doubtful = {}, {}
+    for mark, other in (".,", ",."):
+        if mark not in text:
+            continue
+        thousand = rf"[^\w\n.,]*[1-9]\d{{0,2}}[{mark}]\d{{3}}[^\w\n.,]*$"
+        digits = rf"(?:\d[\d{other}'’ \xa0\u202f]*)?[{mark}](?!\d{{17}}e)\d+(?:[eE][-+]?\d+)?"
+        if match := re.search(rf"^(?!{thousand})[^\w\n.,]*{digits}[^\w\n.,]*$", text, re.M):
+            certain[mark] = match[0].strip()
+        elif match := re.search(f"^{thousand}", text, re.M):
+            doubtful[mark] = match[0].strip()
+    if len(certain) == 2:
+        raise ValueError(
+            f"it has both decimal points ({certain['.']!r}) and decimal commas ({certain[',']!r})"
+        )
+    if doubtful and not certain:
+        raise AmbiguousDataError(
+            f"the mark in {next(iter(doubtful.values()))!r} may part decimals or thousands: "
+            "pass decimal='.' or decimal=','"
+        )
+    return next(iter(certain), ".")
+
+
+def parse_numbers(column: str, mark: str) -> tuple[NDArray[np.float64], bool]:
+    """Return a column's values as written, and whether they carry percent signs.
+
+    The column has a cell a line. A missing value becomes NaN, and a cell that is not a number
+    becomes infinite, for the caller to report.
+    """
+    has_percent_signs = "%" in column
+    text = unicodedata.normalize("NFKC", column).translate(_PLAIN)
+    if mark == ",":
+        text = (_STORED_NUMBER.sub(",", text) if "e" in text else text).translate(_SWAP_MARKS)
+    if any(group_mark in text for group_mark in ", '"):
+        text = _GROUPED.sub(lambda match: match[0].translate(_NO_GROUP_MARKS), text)
+    cells = text.split("\n")
+    try:
+        values = np.array(cells, dtype=float)
+    except ValueError:
+        values = np.array([_number(cell) if cell else math.nan for cell in cells])
+    values[np.isin(values, _MISSING_CODES)] = np.nan
+    if has_percent_signs:  # 1.5 among 1.2% and 0.8% could be in either unit
+        unsigned = np.array(["%" not in cell for cell in column.split("\n")])
+        values[unsigned & (np.abs(values) > 0)] = np.inf
+    return values, has_percent_signs
+
+
+def _number(cell: str) -> float:
+    try:
+        return float(cell)
+    except ValueError:
+        cell = cell.strip().lower()
+    if cell in _MISSING_WORDS or _SPREADSHEET_ERROR.fullmatch(cell):
+        return math.nan
+    if match := re.fullmatch(r"\( *(\d+\.?\d*) *\)", cell):  # an accountant's negative
+        return -float(match[1])
+    return math.inf

@@ -1,0 +1,111 @@
+"""The console script `pgdpo`."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from pgdpo_lib.files import project_root, shipped, write_atomically
+from pgdpo_lib.reproduce.workflow import reproduce
+
+_FOLDERS = ("notebooks", "params")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Exit status: 0 done, 1 a run failed or a cell has no result, 2 bad input, 130 interrupted."""
+    arguments = _parser().parse_args(argv)
+    try:
+        if arguments.command == "notebooks":
+            _copy_notebooks(arguments.folder, arguments.force)
+            return 0
+        return 0 if _reproduce(arguments) else 1
+    except (ValueError, OSError) as error:
+        print(f"pgdpo: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\npgdpo: interrupted. The same command goes on from here.", file=sys.stderr)
+        return 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(prog="pgdpo", description="The paper, notebook by notebook.")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    copy = commands.add_parser("notebooks", help="copy the notebooks and params to a folder")
+    copy.add_argument("folder", metavar="DIR", type=Path, help="gets DIR/notebooks and DIR/params")
+    copy.add_argument("--force", action="store_true", help="overwrite files that you have edited")
+
+    run = commands.add_parser("reproduce", help="regenerate the paper's tables and the report")
+    run.add_argument(
+        "--table",
+        metavar="NAME",
+        action="append",
+        default=[],
+        help="redo this table and keep the others; may be repeated",
+    )
+    run.add_argument(
+        "--output-dir", metavar="DIR", type=Path, help="default: outputs/, beside notebooks/"
+    )
+    run.add_argument("--force", action="store_true", help="repeat finished runs too")
+    where = run.add_mutually_exclusive_group()
+    where.add_argument(
+        "--jobs", metavar="N", type=_positive, help="runs at a time (default: one for each core)"
+    )
+    where.add_argument("--scheduler", metavar="ADDRESS", help="send the runs to a Dask cluster")
+    where.add_argument(
+        "--report-only", action="store_true", help="run nothing; report the finished runs"
+    )
+    return parser
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
+    return int(text)
+
+
+def _reproduce(arguments: argparse.Namespace) -> bool:
+    if arguments.force and arguments.report_only:
+        raise ValueError("--force repeats runs, so it cannot go with --report-only")
+    root = _project_folder()
+    return reproduce(
+        root,
+        (arguments.output_dir or root / "outputs").resolve(),
+        tables=arguments.table,
+        at_once=arguments.jobs,
+        scheduler=arguments.scheduler,
+        force=arguments.force,
+        report_only=arguments.report_only,
+    )
+
+
+def _project_folder() -> Path:
+    """The copy of the notebooks that we stand in, or else the checkout."""
+    for folder in (Path.cwd(), *Path.cwd().parents, project_root()):
+        if (folder / "params" / "published.csv").is_file() and (folder / "notebooks").is_dir():
+            return folder
+    raise ValueError("no notebooks here: run `pgdpo notebooks DIR`, then this command in DIR")
+
+
+def _copy_notebooks(destination: Path, force: bool) -> None:
+    contents = {}
+    for name in _FOLDERS:
+        source = shipped(name)
+        for path in sorted(source.rglob("*")):
+            parts = path.relative_to(source).parts
+            if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in parts):
+                contents[destination.joinpath(name, *parts)] = path.read_bytes()
+    edited = [
+        path for path, data in contents.items() if path.exists() and path.read_bytes() != data
+    ]
+    # Copy all or nothing: a notebook and its paired script must stay in step.
+    if edited and not force:
+        names = "".join(f"\n  {path}" for path in edited)
+        raise ValueError(
+            f"nothing was copied; --force overwrites these files, which differ:{names}"
+        )
+    for path, data in contents.items():
+        write_atomically(path, data)
+    print(
+        f"Copied {len(contents)} files to {destination / 'notebooks'} and {destination / 'params'}."
+    )

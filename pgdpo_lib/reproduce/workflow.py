@@ -1,0 +1,142 @@
+"""`pgdpo reproduce`: run what is not yet finished, then write the tables and the report."""
+
+import os
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import ExitStack, closing, suppress
+from datetime import UTC, datetime
+from pathlib import Path
+
+import pandas as pd
+
+from pgdpo_lib.files import write_atomically
+from pgdpo_lib.notebook.published import KEY, PROSE, load_published
+from pgdpo_lib.reproduce import on_cluster, report
+from pgdpo_lib.reproduce.comparison import compare, write_tables
+from pgdpo_lib.reproduce.finished_runs import RunStore
+from pgdpo_lib.reproduce.job_definition import Job, library_fingerprint, load_job, run_names
+from pgdpo_lib.reproduce.ledger import Ledger
+from pgdpo_lib.reproduce.on_cores import run_locally
+from pgdpo_lib.reproduce.reasons import load_reasons
+
+
+def reproduce(
+    root: Path,
+    outputs: Path,
+    *,
+    tables: Sequence[str] = (),
+    at_once: int | None = None,
+    scheduler: str | None = None,
+    force: bool = False,
+    report_only: bool = False,
+) -> bool:
+    """Reproduce `tables` (all, if none is named) from the notebooks and params below `root`.
+
+    Returns whether every run succeeded and every cell that was asked for has a result.
+    """
+    # Read everything first, so that a typo stops the command now and not after the runs.
+    published = load_published(root / "params")
+    load_reasons(root / "params" / "reasons.yaml")
+    Ledger.load(outputs)
+    wanted = _runs_for(published, tables)
+    jobs = _load_jobs(root, run_names(published), required=[] if report_only else wanted)
+    selected = [jobs[name] for name in wanted if name in jobs]
+    store = RunStore(outputs / "runs")
+    store.folder.mkdir(parents=True, exist_ok=True)
+
+    failed: list[Job] = []
+    if not report_only:
+        pending = [job for job in selected if force or store.finished(job) is None]
+        print(f"{len(pending)} to run, {len(selected) - len(pending)} finished and unchanged.")
+        if pending:
+            failed = _run(pending, store, root, at_once or _usable_cores(), scheduler)
+
+    # Read again: the runs take a while, and reasons or other tables may have changed meanwhile.
+    ledger = Ledger.load(outputs)
+    for job in selected:
+        finished = store.finished(job)
+        if finished is not None or job in failed:
+            ledger.record(job.name, finished, tables)
+    if not ledger.receipts:
+        raise ValueError(f"{outputs} holds no finished run to report: run `pgdpo reproduce` first")
+    comparison = _write_outputs(root, outputs, published, ledger)
+
+    asked = comparison[comparison["table"].isin(tables)] if tables else comparison
+    missing = asked[asked["missing"]]
+    for run, cells in missing.groupby("run"):
+        if run in ledger.receipts and not ledger.failed(str(run)):
+            example = ",".join(cells[KEY].iloc[0])
+            print(f"{run} gave no row for {len(cells)} cells, such as {example}", file=sys.stderr)
+    for job in failed:
+        print(f"{job.name} failed: see {store.log(job)}", file=sys.stderr)
+    return missing.empty and not any(ledger.failed(name) for name in wanted)
+
+
+def _runs_for(published: pd.DataFrame, tables: Sequence[str]) -> list[str]:
+    known = [table for table in published["table"].unique() if table != PROSE]
+    if unknown := [table for table in tables if table not in known]:
+        raise ValueError(f"--table: unknown table {unknown[0]!r}; choose from {', '.join(known)}")
+    needed = set(published.loc[published["table"].isin(tables), "run"])
+    return [name for name in run_names(published) if name in needed or not tables]
+
+
+def _load_jobs(root: Path, names: list[str], required: list[str]) -> dict[str, Job]:
+    """The jobs that are not required only serve to tell whether their old rows are current."""
+    library = library_fingerprint()
+    jobs = {name: load_job(root, name, library) for name in required}
+    for name in set(names) - set(required):
+        with suppress(ValueError):
+            jobs[name] = load_job(root, name, library)
+    return jobs
+
+
+def _usable_cores() -> int:
+    if hasattr(os, "sched_getaffinity"):
+        return len(os.sched_getaffinity(0))
+    return os.cpu_count() or 1
+
+
+def _run(
+    jobs: list[Job], store: RunStore, root: Path, at_once: int, scheduler: str | None
+) -> list[Job]:
+    """Run the jobs and store each as it ends. Returns those that failed."""
+    failed = []
+    with ExitStack() as stack:
+        if scheduler is None:
+            where = f"{min(at_once, len(jobs))} at a time"
+            outcomes = run_locally(jobs, store, root, at_once)
+        else:
+            where = "on a Dask cluster"
+            client = stack.enter_context(on_cluster.connect(scheduler, jobs[0].library))
+            outcomes = on_cluster.run_on_cluster(jobs, client)
+        for job in jobs:
+            store.forget(job)
+        print(f"Running {where}. Logs go to {store.folder}.", flush=True)
+
+        batch = {"started": datetime.now(UTC).isoformat(timespec="milliseconds"), "where": where}
+        clock = time.monotonic()
+        for done, (job, outcome) in enumerate(stack.enter_context(closing(outcomes)), 1):
+            elapsed = time.monotonic() - clock
+            error = store.save(job, outcome, {**batch, "elapsed_seconds": round(elapsed, 1)})
+            news = f"finished in {outcome.seconds:.0f} s"
+            if error is not None:
+                failed.append(job)
+                news = f"FAILED: {error}; see {store.log(job)}"
+            print(f"[{done}/{len(jobs)}, {elapsed / 60:.1f} min] {job.name} {news}", flush=True)
+    return failed
+
+
+def _write_outputs(
+    root: Path, outputs: Path, published: pd.DataFrame, ledger: Ledger
+) -> pd.DataFrame:
+    comparison = compare(published, ledger, load_reasons(root / "params" / "reasons.yaml"))
+    # Fingerprinted afresh, to notice code that was edited while the runs went on.
+    jobs = _load_jobs(root, run_names(published), required=[])
+    outdated = ledger.outdated({name: job.fingerprint for name, job in jobs.items()})
+    ledger.save(outputs)
+    write_tables(comparison, outputs)
+    write_atomically(outputs / "README.md", report.render(comparison, published, ledger, outdated))
+    print(report.headline(comparison), *report.warnings(comparison, ledger, outdated), sep="\n")
+    print(f"The report is {outputs / 'README.md'}.")
+    return comparison
