@@ -13,6 +13,7 @@ _TABLE_NODES = {0: (65, 1), 1: (17, 33)}  # by k: along log wealth, along the fa
 _ROWS_AT_ONCE = 2048  # keeps the actor's activations in the processor's cache
 
 
+@torch.no_grad()
 def fast_adjoints(
     problem: Problem,
     reference: Reference,

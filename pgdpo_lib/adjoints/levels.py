@@ -54,7 +54,7 @@ def harvest_levels(
         generators = streams(seed, 0, block)
         origin, total, products = None, 0.0, 0.0
         for count in counts:
-            pathwise = rollouts(
+            pathwise = rollouts.adjoints(
                 time_left[block],
                 wealth[block, None].expand(-1, 2 * count),
                 factors[:, block, None].expand(-1, -1, 2 * count),

@@ -1,6 +1,7 @@
 """Choose the fast or the textbook path, and feed it antithetic noise in blocks of bounded size."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 import torch
@@ -10,7 +11,7 @@ from pgdpo_lib.adjoints.fast import fast_adjoints
 from pgdpo_lib.adjoints.textbook import GRAPHS, textbook_adjoints
 from pgdpo_lib.checks import Array, whole
 from pgdpo_lib.model.charts import ProportionalChart
-from pgdpo_lib.model.market import Market
+from pgdpo_lib.model.market import is_affine
 from pgdpo_lib.model.problem import Problem, States
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
@@ -20,7 +21,7 @@ _NORMALS_A_BLOCK = 2**23
 
 
 class Rollouts:
-    """Pathwise adjoints of one reference.
+    """The pathwise `adjoints` of one reference; see `textbook_adjoints` for their shapes.
 
     `path` is `fast`, `direct` (the fast path in double precision, with no table), `textbook`, or
     `auto`, which is fast wherever that applies.
@@ -38,39 +39,25 @@ class Rollouts:
         if graph not in GRAPHS:
             raise ValueError(f"graph must be one of {', '.join(GRAPHS)}, not {graph!r}")
         market = problem.market
-        fast_applies = (
-            type(market).coefficients is Market.coefficients
-            and isinstance(reference.chart, ProportionalChart)
-            and graph == "fixed_latent"
-        )
+        is_proportional = isinstance(reference.chart, ProportionalChart)
+        fast_applies = is_affine(market) and is_proportional and graph == "fixed_latent"
         if path in ("fast", "direct") and not fast_applies:
             raise ValueError(
                 f"path {path!r} needs a Market, a ProportionalChart and the fixed-latent graph"
             )
-        self.path = path if path != "auto" else "fast" if fast_applies else "textbook"
-        self.shocks = market.k + (market.n if self.path == "textbook" else 1)
-        self._problem, self._reference, self._graph = problem, reference, graph
-
-    def __call__(
-        self,
-        time_left: Tensor,
-        wealth: Tensor,
-        factors: Tensor,
-        noise: Tensor,
-        second_order: bool = True,
-    ) -> Tensor:
-        """See `textbook_adjoints` for the shapes."""
-        arguments = (self._problem, self._reference, time_left, wealth, factors, noise)
-        if self.path == "textbook":
-            return textbook_adjoints(*arguments, self._graph, second_order)
-        with torch.no_grad():
-            return fast_adjoints(*arguments, self.path == "fast", second_order)
+        self._is_textbook = path == "textbook" or not fast_applies
+        self.shocks = market.k + (market.n if self._is_textbook else 1)
+        self.adjoints = (
+            partial(textbook_adjoints, problem, reference, graph=graph)
+            if self._is_textbook
+            else partial(fast_adjoints, problem, reference, table=path != "direct")
+        )
 
     def blocks(
         self, states: int, units: int, paths_a_unit: int, steps: int, task: str
     ) -> Iterator[tuple[slice, list[int]]]:
         """Split the work: a slice of states, and how many of their units to run at a time."""
-        most = 2048 if self.path == "textbook" else 2**16
+        most = 2048 if self._is_textbook else 2**16
         paths = min(most, _NORMALS_A_BLOCK // (max(steps, 1) * self.shocks))
         at_once = max(1, paths // paths_a_unit)
         together = max(1, at_once // units)

@@ -100,7 +100,7 @@ def estimate_shift(
         for part in torch.from_numpy(starts).split(counts, -1):  # (1 + k, S, 2, count)
             noise = rollouts.noise(generators, part.shape[-1] * inner // 2, steps - 1)
             start = part.repeat_interleave(inner, -1).flatten(2)
-            pathwise = rollouts(
+            pathwise = rollouts.adjoints(
                 torch.from_numpy((time_left - h)[block]),
                 start[0],
                 start[1:],

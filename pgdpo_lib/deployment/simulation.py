@@ -39,10 +39,8 @@ def simulate(
     start = single_state(problem, t, wealth, factors)
     steps = max(12, round(12 * (problem.horizon - t))) if steps is None else whole("steps", steps)
     require_room(paths, steps)
-    rng, times = (
-        np.random.default_rng(whole("seed", seed, 0)),
-        np.linspace(t, problem.horizon, steps + 1),
-    )
+    rng = np.random.default_rng(whole("seed", seed, 0))
+    times = np.linspace(t, problem.horizon, steps + 1)
     states, history = start[np.zeros(paths, dtype=int)], []
     for j in progress(range(steps + 1), "simulating"):
         weights, rate = proportions(problem, policy, states)

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 from typing import Any
 
 import daqp
@@ -75,17 +76,10 @@ class FeasibleSet:
         return result
 
     @classmethod
-    def _from_rows(
-        cls, rows: list[_Row], n: int, leverage: float | None, volatility: float | None
-    ) -> "FeasibleSet":
-        return cls(
-            np.array([row[0] for row in rows]).reshape(-1, n),
-            np.array([row[1] for row in rows], dtype=float),
-            np.array([row[2] for row in rows], dtype=bool),
-            tuple(row[3] for row in rows),
-            leverage,
-            volatility,
-        )
+    def _from_rows(cls, rows: list[_Row], n: int, *limits: float | None) -> "FeasibleSet":
+        matrix, bound, equality, labels = zip(*rows, strict=True) if rows else ((),) * 4
+        arrays = np.reshape(matrix, (-1, n)), np.array(bound, float), np.array(equality, bool)
+        return cls(*arrays, labels, *limits)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -95,17 +89,25 @@ class FeasibleSet:
         return (*self.row_labels, *leverage, *volatility)
 
     @property
-    def box(self) -> tuple[Array, Array]:
-        """The tightest lower and upper bounds that single-asset rows put on each weight."""
-        lower, upper = np.full((2, self.matrix.shape[1]), [[-np.inf], [np.inf]])
-        single = np.flatnonzero(np.count_nonzero(self.matrix, axis=1) == 1)
-        asset = np.abs(self.matrix[single]).argmax(1)
-        coefficient = self.matrix[single, asset]
-        limit, equal = self.bound[single] / coefficient + 0.0, self.equality[single]
-        below, above = (coefficient < 0) | equal, (coefficient > 0) | equal
-        np.maximum.at(lower, asset[below], limit[below])
-        np.minimum.at(upper, asset[above], limit[above])
-        return lower, upper
+    def is_bound(self) -> Array:
+        """Whether each row is an inequality on a single asset, (m,)."""
+        return (np.count_nonzero(self.matrix, axis=1) == 1) & ~self.equality
+
+    def tightest_bounds(self) -> tuple[Array, Array]:
+        """The row that bounds each asset from below and above (or -1), and where; each (2, n)."""
+        n, single = self.matrix.shape[1], np.flatnonzero(self.is_bound)
+        rows, limits = np.full((2, n), -1), np.full((2, n), [[-np.inf], [np.inf]])
+        for row, asset in zip(single, np.nonzero(self.matrix[single])[1], strict=True):
+            slope = self.matrix[row, asset]
+            where, limit = (int(slope > 0), asset), self.bound[row] / slope + 0.0
+            if slope * (limits[where] - limit) > 0:
+                rows[where], limits[where] = row, limit
+        return rows, limits
+
+    @property
+    def box(self) -> Array:
+        """The least and the most that single-asset rows, equalities too, allow each weight."""
+        return self._as_inequalities().tightest_bounds()[1]
 
     def violation(self, weights: Array, covariance: Array | None = None) -> Array:
         """By how much weights (B, n) exceed each limit of `labels`; negative values are slack."""
@@ -166,20 +168,23 @@ class FeasibleSet:
         size = np.abs(self.matrix).max(1)
         return self.matrix / size[:, None], self.bound / size
 
+    def _as_inequalities(self) -> "FeasibleSet":
+        """The same rows, with each equality as two opposite inequalities."""
+        source = np.repeat(np.arange(len(self.bound)), 1 + self.equality)
+        sign = np.where(np.diff(source, prepend=-1), 1, -1)
+        matrix, bound = sign[:, None] * self.matrix[source], sign * self.bound[source]
+        labels = tuple(self.row_labels[row] for row in source)
+        return FeasibleSet(matrix, bound, np.zeros(len(bound), dtype=bool), labels)
+
     def _require_a_point(self) -> None:
-        polyhedron = self.as_polyhedron()
-        if np.all(np.where(polyhedron.equality, polyhedron.bound == 0, polyhedron.bound >= 0)):
+        rows = self.as_polyhedron()._as_inequalities()
+        if (rows.bound >= 0).all():
             return  # holding cash is allowed
-        matrix, bound = polyhedron._normalised()
-        source = np.r_[np.arange(len(bound)), np.flatnonzero(polyhedron.equality)]
-        sign = np.where(np.arange(len(source)) < len(bound), 1, -1)
-        result = _widest_margin(
-            sign[:, None] * matrix[source], sign * bound[source], np.zeros(len(source), dtype=bool)
-        )
+        result = _widest_margin(*rows._normalised(), rows.equality)
         if result.x[-1] < -1e-11:
             # The support of a basic dual solution is a minimal conflicting set (Farkas).
-            rows = np.unique(source[result.ineqlin.marginals < -1e-12])
-            raise InfeasibleError([label for i in rows if (label := polyhedron.row_labels[i])])
+            clashing = compress(rows.row_labels, result.ineqlin.marginals < -1e-12)
+            raise InfeasibleError([label for label in clashing if label])
 
     def _require_room_below_the_cap(self, covariance: Array) -> None:
         polyhedron, hessian = self.as_polyhedron(), self.polyhedron_hessian(covariance)

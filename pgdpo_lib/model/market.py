@@ -173,6 +173,11 @@ class Market(Diffusion):
         )
 
 
+def is_affine(market: Diffusion) -> bool:
+    """Whether this is a `Market` whose coefficients no subclass has rewritten."""
+    return type(market).coefficients is Market.coefficients
+
+
 def _values(vector: Any) -> Any:
     return list(vector.values()) if isinstance(vector, dict) else vector
 

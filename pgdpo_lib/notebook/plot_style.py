@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pgdpo_lib.checks import Array
-
 COLOURS = {
     "Exact": "#222222",
     "DPO": "#D55E00",
@@ -58,14 +56,9 @@ def panels(count: int = 1, height: float = 3.3, **options: Any) -> Any:
 
 def plot_rate(axis: Any, x: Any, y: Any, label: str, **options: Any) -> float:
     """Draw y against x on log axes, and return the fitted order, which the legend shows too."""
-    order = fitted_order(x, y)
+    order = float(np.polyfit(np.log(x), np.log(y), 1)[0])
     axis.loglog(x, y, "o-", label=f"{label}: order {order:.2f}", **options)
     axis.set_xticks(x, [f"{tick:.4g}" if tick >= 100 else f"{tick:.2g}" for tick in x])
     axis.set_xticks([], minor=True)
     axis.legend()
     return order
-
-
-def fitted_order(x: Array, y: Array) -> float:
-    """The p of the power law y = c x^p that fits best."""
-    return float(np.polyfit(np.log(x), np.log(y), 1)[0])

@@ -60,16 +60,9 @@ def format_value(value: float, metric: str, digits: int = 2) -> str:
 
 def spread(cells: pd.DataFrame, texts: list[str]) -> pd.DataFrame:
     """Lay out one text for each cell: rows case and method, columns metric, in the given order."""
-    rows: dict[tuple[str, str], dict[str, str]] = {}
-    for case, method, metric, text in zip(
-        cells["case"], cells["method"], cells["metric"], texts, strict=True
-    ):
-        rows.setdefault((case, method), {})[metric] = text
-    return pd.DataFrame(
-        list(rows.values()),
-        index=pd.MultiIndex.from_tuples(list(rows), names=["case", "method"]),
-        columns=list(dict.fromkeys(cells["metric"])),
-    ).fillna("")
+    wide = cells.assign(text=texts).pivot(index=["case", "method"], columns="metric", values="text")
+    rows = pd.MultiIndex.from_frame(cells[["case", "method"]]).unique()
+    return wide.reindex(index=rows, columns=cells["metric"].unique()).fillna("")
 
 
 def beside_paper(results: pd.DataFrame, table: str, show_paper: bool = True) -> pd.DataFrame:

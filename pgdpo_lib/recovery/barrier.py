@@ -75,11 +75,8 @@ class _Stage:
     """The stage problem in coordinates z that eliminate the equalities; C / X comes last."""
 
     def __init__(self, hamiltonian: Hamiltonian) -> None:
-        problem, states, feasible = (
-            hamiltonian.problem,
-            hamiltonian.states,
-            hamiltonian.problem.feasible,
-        )
+        problem, states = hamiltonian.problem, hamiltonian.states
+        feasible = problem.feasible
         if feasible.leverage:
             raise ValueError("constraints: Leverage is not smooth; use the QP, which is exact")
         self._hamiltonian, self._consumes = hamiltonian, problem.consumption is not None

@@ -42,12 +42,9 @@ class QuadraticProgram:
         self._bound = polyhedron.bound[self._rows] / self._row_size
         self._equality = polyhedron.equality[self._rows]
         # daqp is faster with bounds on single variables kept apart from general rows.
-        single = (np.count_nonzero(self._matrix, axis=1) == 1) & ~self._equality
-        self._general = np.flatnonzero(~single)
-        self._tightest = np.full((2, len(self._hessian)), -1)  # the row below and above each one
-        for row in sorted(np.flatnonzero(single), key=lambda row: (-self._bound[row], -row)):
-            variable = np.abs(self._matrix[row]).argmax()
-            self._tightest[int(self._matrix[row, variable] > 0), variable] = row
+        scaled = FeasibleSet(self._matrix, self._bound, self._equality, row_labels=())
+        self._tightest, _ = scaled.tightest_bounds()
+        self._general = np.flatnonzero(~scaled.is_bound)
         self._keep_warm = keep_warm
         self._kept: daqp.Model | None = None
 
@@ -172,31 +169,25 @@ class QuadraticProgram:
         return np.maximum(stationarity, np.abs(natural).max(1, initial=0))
 
     def _apply_volatility_cap(self, linear: Array, free: Solution, cap: float) -> Solution:
-        """The cap's multiplier only scales the Hessian, so find the scale by regula falsi."""
+        """The cap's multiplier only shrinks the linear term, so search for that one number."""
+        from scipy.optimize.elementwise import find_root
 
         def excess(weights: Array) -> Array:
             return np.sqrt(((weights @ self._covariance) * weights).sum(1)) / cap - 1
 
+        def miss(shrink: Array, states: Array) -> Array:
+            return excess(self._solve_polyhedral(shrink[:, None] * linear[states]).weights)
+
         weights, multipliers, residual = free
         multipliers = np.column_stack([multipliers, np.zeros(len(linear))])
-        open_ = np.flatnonzero(excess(weights) > 0)
-        new, at_new = np.ones(len(open_)), excess(weights[open_])
-        old = np.zeros(len(open_))
-        at_old = old + excess(self._solve_polyhedral(0 * linear[:1]).weights)
-        residual[open_] = np.inf
-        for _ in range(200):
-            if not open_.size:
-                break
-            shrink = (old * at_new - new * at_old) / (at_new - at_old)
-            trial = self._solve_polyhedral(shrink[:, None] * linear[open_])
-            miss = excess(trial.weights)
-            weights[open_], residual[open_] = trial.weights, np.maximum(trial.residual, abs(miss))
-            multipliers[open_, :-1] = trial.multipliers / shrink[:, None]
-            multipliers[open_, -1] = (1 / shrink - 1) * cap
-            crossed = miss * at_new < 0
-            old, at_old = np.where(crossed, new, old), np.where(crossed, at_new, at_old / 2)
-            going = np.abs(miss) > 1e-13
-            open_, old, at_old, new, at_new = (a[going] for a in (open_, old, at_old, shrink, miss))
+        if (over := np.flatnonzero(excess(weights) > 1e-13)).size:
+            root = find_root(miss, (0.0, 1.0), args=(over,), tolerances={"fatol": 1e-13})
+            shrink = np.fmin(root.x, 1)  # NaN where rounding alone had passed the cap
+            capped = self._solve_polyhedral(shrink[:, None] * linear[over])
+            weights[over] = capped.weights
+            residual[over] = np.maximum(capped.residual, np.abs(excess(capped.weights)))
+            multipliers[over, :-1] = capped.multipliers / shrink[:, None]
+            multipliers[over, -1] = (1 / shrink - 1) * cap
         return Solution(weights, multipliers, residual)
 
 

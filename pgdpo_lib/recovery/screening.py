@@ -18,13 +18,8 @@ class ScreenedProgram(QuadraticProgram):
 
     def __init__(self, hessian: Array, feasible: FeasibleSet) -> None:
         super().__init__(hessian, feasible, keep_warm=True)
-        single = np.flatnonzero(np.count_nonzero(feasible.matrix, axis=1) == 1)
-        asset = np.abs(feasible.matrix[single]).argmax(1)
-        slope, self._floor = feasible.matrix[single, asset], feasible.box[0]
-        is_floor = (slope < 0) & (feasible.bound[single] / slope == self._floor[asset])
-        self._floor_row = np.full(len(hessian), -1)
-        self._floor_row[asset[is_floor]] = single[is_floor]
-        self._pinned = (self._floor_row >= 0) & (feasible.leverage is None)
+        (self._floor_row, _), (self._floor, _) = feasible.tightest_bounds()
+        self._pinned = np.isfinite(self._floor) & (feasible.leverage is None)
         self._small: QuadraticProgram | None = None
 
     def _solve_polyhedral(self, linear: Array) -> Solution:

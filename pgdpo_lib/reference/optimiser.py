@@ -1,15 +1,21 @@
 """Adam with clipping. torch's optimiser class would add seconds of imports to every run."""
 
+from functools import partial
+from typing import Any
+
 import torch
 from torch import Tensor
 from torch.optim.adam import adam
+
+_DEFAULTS: Any = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0, "amsgrad": False}
 
 
 class Adam:
     """`state` holds every tensor that a checkpoint needs, by name."""
 
     def __init__(self, networks: torch.nn.Module, learning_rate: float) -> None:
-        self._parameters, self._learning_rate = dict(networks.named_parameters()), learning_rate
+        self._parameters = dict(networks.named_parameters())
+        self._update = partial(adam, lr=learning_rate, maximize=True, fused=True, **_DEFAULTS)
         self.state = {name: parameter.detach() for name, parameter in self._parameters.items()}
         for name, parameter in self._parameters.items():
             self.state[f"{name}.exp_avg"] = torch.zeros_like(parameter)
@@ -29,20 +35,6 @@ class Adam:
             [self.state[name + part] for name in self._parameters]
             for part in ("", ".exp_avg", ".exp_avg_sq", ".step")
         )
-        adam(
-            values,
-            [(unscale_and_clip * gradient).contiguous() for gradient in gradients],
-            means,
-            squares,
-            [],
-            steps,
-            fused=True,
-            amsgrad=False,
-            beta1=0.9,
-            beta2=0.999,
-            lr=self._learning_rate,
-            weight_decay=0.0,
-            eps=1e-8,
-            maximize=True,
-        )
+        clipped = [(unscale_and_clip * gradient).contiguous() for gradient in gradients]
+        self._update(values, clipped, means, squares, [], steps)
         return True

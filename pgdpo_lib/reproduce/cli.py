@@ -13,12 +13,12 @@ _FOLDERS = ("notebooks", "params")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a run failed or a cell has no result, 2 bad input, 130 interrupted."""
-    arguments = _parser().parse_args(argv)
+    options = vars(_parser().parse_args(argv))
     try:
-        if arguments.command == "notebooks":
-            _copy_notebooks(arguments.folder, arguments.force)
+        if options.pop("command") == "notebooks":
+            _copy_notebooks(**options)
             return 0
-        return 0 if _reproduce(arguments) else 1
+        return 0 if reproduce(_project_folder(), **options) else 1
     except (ValueError, OSError) as error:
         print(f"pgdpo: {error}", file=sys.stderr)
         return 2
@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     run = commands.add_parser("reproduce", help="regenerate the paper's tables and the report")
     run.add_argument(
         "--table",
+        dest="tables",
         metavar="NAME",
         action="append",
         default=[],
@@ -64,21 +65,6 @@ def _positive(text: str) -> int:
     return int(text)
 
 
-def _reproduce(arguments: argparse.Namespace) -> bool:
-    if arguments.force and arguments.report_only:
-        raise ValueError("--force repeats runs, so it cannot go with --report-only")
-    root = _project_folder()
-    return reproduce(
-        root,
-        (arguments.output_dir or root / "outputs").resolve(),
-        tables=arguments.table,
-        at_once=arguments.jobs,
-        scheduler=arguments.scheduler,
-        force=arguments.force,
-        report_only=arguments.report_only,
-    )
-
-
 def _project_folder() -> Path:
     """The copy of the notebooks that we stand in, or else the checkout."""
     for folder in (Path.cwd(), *Path.cwd().parents, project_root()):
@@ -87,14 +73,14 @@ def _project_folder() -> Path:
     raise ValueError("no notebooks here: run `pgdpo notebooks DIR`, then this command in DIR")
 
 
-def _copy_notebooks(destination: Path, force: bool) -> None:
+def _copy_notebooks(folder: Path, force: bool) -> None:
     contents = {}
     for name in _FOLDERS:
         source = shipped(name)
         for path in sorted(source.rglob("*")):
             parts = path.relative_to(source).parts
             if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in parts):
-                contents[destination.joinpath(name, *parts)] = path.read_bytes()
+                contents[folder.joinpath(name, *parts)] = path.read_bytes()
     edited = [
         path for path, data in contents.items() if path.exists() and path.read_bytes() != data
     ]
@@ -106,6 +92,4 @@ def _copy_notebooks(destination: Path, force: bool) -> None:
         )
     for path, data in contents.items():
         write_atomically(path, data)
-    print(
-        f"Copied {len(contents)} files to {destination / 'notebooks'} and {destination / 'params'}."
-    )
+    print(f"Copied {len(contents)} files to {folder / 'notebooks'} and {folder / 'params'}.")

@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
-import yaml
+
+from pgdpo_lib.files import read_yaml
 
 # These test the paper's claims but fill no cell, so published.csv does not name them.
 _CLAIM_ONLY_RUNS = ("11_error_bound",)
@@ -76,10 +77,7 @@ def load_job(root: Path, name: str, library: str) -> Job:
 def _read_parameters(path: Path) -> str:
     if not path.is_file():
         raise ValueError(f"{path} is missing")
-    try:
-        parameters = yaml.safe_load(path.read_text(encoding="utf-8")) or {}
-    except yaml.YAMLError as error:
-        raise ValueError(f"{path} is not valid YAML: {error}") from error
+    parameters = read_yaml(path) or {}
     if not isinstance(parameters, dict):
         raise ValueError(f"{path} must hold lines of the form `name: value`")
     return json.dumps(parameters, sort_keys=True, default=str)

@@ -5,20 +5,23 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from pgdpo_lib.reproduce.finished_runs import LOG
 from pgdpo_lib.reproduce.job_definition import Job, Outcome, library_fingerprint
 from pgdpo_lib.reproduce.on_cores import Outcomes, execute
+
+try:
+    import distributed
+except ImportError as error:
+    raise ValueError("--scheduler needs Dask: install pgdpo's extra `cluster`") from error
 
 _PATIENCE_SECONDS = 10
 _SAME_VERSION = "install the same version of pgdpo on every worker"
 
 
 @contextmanager
-def connect(address: str, library: str) -> Iterator[Any]:
+def connect(address: str, library: str) -> Iterator[distributed.Client]:
     """A client of the scheduler at `address`, once its workers have shown the same library."""
-    distributed = _import_distributed()
     try:
         client = distributed.Client(address, timeout=_PATIENCE_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
@@ -39,13 +42,13 @@ def connect(address: str, library: str) -> Iterator[Any]:
         yield client
 
 
-def run_on_cluster(jobs: list[Job], client: Any) -> Outcomes:
+def run_on_cluster(jobs: list[Job], client: distributed.Client) -> Outcomes:
     """Submit the jobs, earlier ones at a higher priority, and yield each as it ends."""
     futures = {
         client.submit(_execute_on_worker, job, priority=-place, pure=False): job
         for place, job in enumerate(jobs)
     }
-    for future in _import_distributed().as_completed(futures, loop=client.loop):
+    for future in distributed.as_completed(futures, loop=client.loop):
         try:
             outcome = future.result()
         except Exception as error:  # a lost worker, say, must not end the other runs
@@ -57,7 +60,7 @@ def _execute_on_worker(job: Job) -> Outcome:
     # Checked again for each job, because workers can join after `connect` has looked.
     if library_fingerprint() != job.library:
         return Outcome(f"the worker's library differs; {_SAME_VERSION}")
-    worker = _import_distributed().get_worker()
+    worker = distributed.get_worker()
     task = worker.state.tasks[worker.get_current_task()]
 
     def cancelled() -> bool:
@@ -68,11 +71,3 @@ def _execute_on_worker(job: Job) -> Outcome:
         log = Path(folder) / LOG
         outcome = execute(job, log, Path.cwd(), cancelled)
         return replace(outcome, files={**outcome.files, LOG: log.read_bytes()})
-
-
-def _import_distributed() -> Any:
-    try:
-        import distributed
-    except ImportError as error:
-        raise ValueError("--scheduler needs Dask: install pgdpo's extra `cluster`") from error
-    return distributed

@@ -5,8 +5,7 @@ from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
-import yaml
-
+from pgdpo_lib.files import read_yaml
 from pgdpo_lib.notebook.published import KEY
 
 
@@ -26,12 +25,7 @@ class Reason:
 
 def load_reasons(path: Path) -> list[Reason]:
     """The reasons in the file's order; none if there is no file."""
-    if not path.exists():
-        return []
-    try:
-        entries = yaml.safe_load(path.read_text(encoding="utf-8")) or []
-    except yaml.YAMLError as error:
-        raise ValueError(f"{path} is not valid YAML: {error}") from error
+    entries = (path.exists() and read_yaml(path)) or []
     if not isinstance(entries, list):
         raise ValueError(f"{path} must hold a list of entries")
     return [_parse(entry, f"{path}, entry {number}") for number, entry in enumerate(entries, 1)]

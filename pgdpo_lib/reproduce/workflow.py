@@ -4,7 +4,7 @@ import os
 import sys
 import time
 from collections.abc import Sequence
-from contextlib import ExitStack, closing, suppress
+from contextlib import ExitStack, closing, nullcontext, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -12,7 +12,7 @@ import pandas as pd
 
 from pgdpo_lib.files import write_atomically
 from pgdpo_lib.notebook.published import KEY, PROSE, load_published
-from pgdpo_lib.reproduce import on_cluster, report
+from pgdpo_lib.reproduce import report
 from pgdpo_lib.reproduce.comparison import compare, write_tables
 from pgdpo_lib.reproduce.finished_runs import RunStore
 from pgdpo_lib.reproduce.job_definition import Job, library_fingerprint, load_job, run_names
@@ -23,10 +23,10 @@ from pgdpo_lib.reproduce.reasons import load_reasons
 
 def reproduce(
     root: Path,
-    outputs: Path,
     *,
+    output_dir: Path | None = None,
     tables: Sequence[str] = (),
-    at_once: int | None = None,
+    jobs: int | None = None,
     scheduler: str | None = None,
     force: bool = False,
     report_only: bool = False,
@@ -35,13 +35,15 @@ def reproduce(
 
     Returns whether every run succeeded and every cell that was asked for has a result.
     """
+    if force and report_only:
+        raise ValueError("--force repeats runs, so it cannot go with --report-only")
+    outputs = (output_dir or root / "outputs").resolve()
     # Read everything first, so that a typo stops the command now and not after the runs.
     published = load_published(root / "params")
     load_reasons(root / "params" / "reasons.yaml")
     Ledger.load(outputs)
     wanted = _runs_for(published, tables)
-    jobs = _load_jobs(root, run_names(published), required=[] if report_only else wanted)
-    selected = [jobs[name] for name in wanted if name in jobs]
+    selected = _load_jobs(root, wanted, skip_broken=report_only)
     store = RunStore(outputs / "runs")
     store.folder.mkdir(parents=True, exist_ok=True)
 
@@ -50,7 +52,7 @@ def reproduce(
         pending = [job for job in selected if force or store.finished(job) is None]
         print(f"{len(pending)} to run, {len(selected) - len(pending)} finished and unchanged.")
         if pending:
-            failed = _run(pending, store, root, at_once or _usable_cores(), scheduler)
+            failed = _run(pending, store, root, jobs or _usable_cores(), scheduler)
 
     # Read again: the runs take a while, and reasons or other tables may have changed meanwhile.
     ledger = Ledger.load(outputs)
@@ -81,13 +83,12 @@ def _runs_for(published: pd.DataFrame, tables: Sequence[str]) -> list[str]:
     return [name for name in run_names(published) if name in needed or not tables]
 
 
-def _load_jobs(root: Path, names: list[str], required: list[str]) -> dict[str, Job]:
-    """The jobs that are not required only serve to tell whether their old rows are current."""
-    library = library_fingerprint()
-    jobs = {name: load_job(root, name, library) for name in required}
-    for name in set(names) - set(required):
-        with suppress(ValueError):
-            jobs[name] = load_job(root, name, library)
+def _load_jobs(root: Path, names: list[str], skip_broken: bool) -> list[Job]:
+    """A job that is not to be run only tells whether its old rows are current, so it may fail."""
+    library, jobs = library_fingerprint(), []
+    for name in names:
+        with suppress(ValueError) if skip_broken else nullcontext():
+            jobs.append(load_job(root, name, library))
     return jobs
 
 
@@ -107,6 +108,8 @@ def _run(
             where = f"{min(at_once, len(jobs))} at a time"
             outcomes = run_locally(jobs, store, root, at_once)
         else:
+            from pgdpo_lib.reproduce import on_cluster  # Dask is optional
+
             where = "on a Dask cluster"
             client = stack.enter_context(on_cluster.connect(scheduler, jobs[0].library))
             outcomes = on_cluster.run_on_cluster(jobs, client)
@@ -132,8 +135,8 @@ def _write_outputs(
 ) -> pd.DataFrame:
     comparison = compare(published, ledger, load_reasons(root / "params" / "reasons.yaml"))
     # Fingerprinted afresh, to notice code that was edited while the runs went on.
-    jobs = _load_jobs(root, run_names(published), required=[])
-    outdated = ledger.outdated({name: job.fingerprint for name, job in jobs.items()})
+    jobs = _load_jobs(root, run_names(published), skip_broken=True)
+    outdated = ledger.outdated({job.name: job.fingerprint for job in jobs})
     ledger.save(outputs)
     write_tables(comparison, outputs)
     write_atomically(outputs / "README.md", report.render(comparison, published, ledger, outdated))

@@ -30,12 +30,16 @@ class FactorVolatility(pg.Diffusion):
 def on_common_noise(problem, path, paths):
     market, rng = problem.market, np.random.default_rng(0)
     states = pg.Domain().sample(problem, 2, seed=0)
-    return Rollouts(problem, pg.Actor(problem, seed=1), path)(
-        torch.tensor(states.time_left(problem)),
-        torch.tensor(states.wealth)[:, None].expand(-1, paths),
-        torch.tensor(states.factors).T[..., None].expand(-1, -1, paths),
-        torch.tensor(rng.standard_normal((6, market.n + market.k, 2, paths))),
-    ).numpy()
+    return (
+        Rollouts(problem, pg.Actor(problem, seed=1), path)
+        .adjoints(
+            torch.tensor(states.time_left(problem)),
+            torch.tensor(states.wealth)[:, None].expand(-1, paths),
+            torch.tensor(states.factors).T[..., None].expand(-1, -1, paths),
+            torch.tensor(rng.standard_normal((6, market.n + market.k, 2, paths))),
+        )
+        .numpy()
+    )
 
 
 @pytest.mark.parametrize("k", [0, 1, 3])
@@ -77,7 +81,7 @@ def test_the_textbook_path_matches_finite_differences_when_volatility_moves():
         return pg.payoff(problem, rule, *map(noise.new_tensor, ([1.0], [x], [[y]])), noise).item()
 
     start = map(noise.new_tensor, ([1.0], [[1.2]], [[[0.1]]]))
-    found = Rollouts(problem, rule, graph="frozen_feedback")(*start, noise.mT[..., None])
+    found = Rollouts(problem, rule, graph="frozen_feedback").adjoints(*start, noise.mT[..., None])
     d = 1e-4
     grid = np.array([[value(1.2 + i * d, 0.1 + j * d) for j in (-1, 0, 1)] for i in (-1, 0, 1)])
     slopes = (grid[2] - grid[0]) / (2 * d)
