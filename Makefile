@@ -10,7 +10,10 @@ PYTEST := OMP_NUM_THREADS=1 "$(BIN)/pytest" -n 2
 run: $(READY)
 	mkdir -p outputs/runs
 	"$(BIN)/papermill" notebooks/05_cap.ipynb outputs/runs/05_cap.ipynb -p n 100
-	@"$(BIN)/python" -m pgdpo_lib.notebook.print_outputs outputs/runs/05_cap.ipynb
+	@"$(BIN)/jupyter" nbconvert outputs/runs/05_cap.ipynb --to markdown --stdout --log-level ERROR \
+		--no-input --TemplateExporter.exclude_markdown=True \
+		--NbConvertBase.display_data_priority=text/plain | grep -v "<Figure" | cat -s
+	@echo "The executed notebook, with its figures, is outputs/runs/05_cap.ipynb"
 
 test: lint
 	$(PYTEST) --dist loadfile --nbval notebooks/*.ipynb tests

@@ -24,25 +24,31 @@
 # These notebooks are an independent implementation of *Scalable Pontryagin-Guided
 # Adjoint-to-Control Recovery for Constrained Dynamic Portfolio Choice* by Jaegi Jeon, Jeonggyu Huh,
 # Hyeng Keun Koo and Byung Hwa Lim. This one runs their Algorithm 1 once, on a small budget, in
-# about 20 seconds. You need some stochastic calculus and Python, but not the paper.
-
-# %% tags=["parameters"]
-n = 10  # risky assets
-gamma = 2.0  # relative risk aversion
-horizon = 1.0  # years
-cap = 0.7  # most that may be consumed a year, as a share of wealth
-epochs = 100  # training updates
-states = 64  # held-out states
-continuations = 2048  # rollouts from each of them
-seed = 0
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
+# about ten seconds. You need some stochastic calculus and Python, but not the paper.
+#
+# Every notebook starts with its parameters, which you are meant to change. The word after each
+# colon says what is allowed: a `Count` is a whole number from 1, a `Natural` one from 0, and a
+# `SampleSize` an even one from 4, since rollouts come in mirrored pairs.
 
 # %%
 import numpy as np
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 10  # risky assets
+gamma: Positive = 2.0  # relative risk aversion
+horizon: Positive = 1.0  # years
+cap: Positive = 0.7  # most that may be consumed a year, as a share of wealth
+epochs: Natural = 100  # training updates
+states: Count = 64  # held-out states
+continuations: SampleSize = 2048  # rollouts from each of them
+seed: Natural = 0
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("00_overview", globals())  # checks the parameters
 
 # %% [markdown]

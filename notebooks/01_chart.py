@@ -23,17 +23,19 @@
 #
 # This follows Sections 2.1 and 3.1 of the paper and runs in a few seconds.
 
-# %% tags=["parameters"]
-cap = 0.7  # most that may be consumed a year, as a share of wealth
-seed = 0
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import numpy as np
 import torch
 
 import pgdpo_lib as pg
+from pgdpo_lib import Natural, Positive
 
+# %% tags=["parameters"]
+cap: Positive = 0.7  # most that may be consumed a year, as a share of wealth
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("01_chart", globals())
 rng = np.random.default_rng(seed)
 

@@ -24,22 +24,24 @@
 # This follows Sections 4.2 and 4.3 of the paper, which calls the method fixed-latent open-loop
 # backpropagation through time (OL-BPTT). It runs in about ten seconds.
 
-# %% tags=["parameters"]
-n = 3  # risky assets
-gamma = 2.0  # relative risk aversion
-cap = 0.7  # most that may be consumed a year, as a share of wealth
-steps = 8  # time steps of a rollout
-continuations = 8192  # rollouts behind the last section's averages
-seed = 0
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import numpy as np
 import pandas as pd
 import torch
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 3  # risky assets
+gamma: Positive = 2.0  # relative risk aversion
+cap: Positive = 0.7  # most that may be consumed a year, as a share of wealth
+steps: Count = 8  # time steps of a rollout
+continuations: SampleSize = 8192  # rollouts behind the last section's averages
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("02_olbptt", globals())
 rng = np.random.default_rng(seed)
 

@@ -23,21 +23,23 @@
 # This follows Sections 4.2 to 4.4 of the paper and runs in about 20 seconds. All rollouts use the
 # optimal policy of the consumption-cap model, so that every estimate has an exact target.
 
-# %% tags=["parameters"]
-n = 5  # risky assets
-gamma = 2.0  # relative risk aversion
-steps = 16  # time steps of a rollout
-continuations = 8192  # rollouts from a state
-seed = 0
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import numpy as np
 import pandas as pd
 import torch
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 5  # risky assets
+gamma: Positive = 2.0  # relative risk aversion
+steps: Count = 16  # time steps of a rollout
+continuations: SampleSize = 8192  # rollouts from a state
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("03_bsde_projections", globals())
 if gamma == 1:
     raise ValueError("parameter 'gamma' must not be 1: log utility leaves no noise to study")

@@ -23,13 +23,6 @@
 # This follows Sections 3.2 to 3.5 of the paper and runs in a few seconds. It uses two assets, so
 # that we can draw everything.
 
-# %% tags=["parameters"]
-gamma = 2.0  # relative risk aversion
-cap = 0.7  # most that may be consumed a year, as a share of wealth
-continuations = 8192  # rollouts from a state
-seed = 0
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import cvxpy as cp
 import numpy as np
@@ -37,7 +30,16 @@ import pandas as pd
 import torch
 
 import pgdpo_lib as pg
+from pgdpo_lib import Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+gamma: Positive = 2.0  # relative risk aversion
+cap: Positive = 0.7  # most that may be consumed a year, as a share of wealth
+continuations: SampleSize = 8192  # rollouts from a state
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("04_qp_recovery", globals())
 
 # %% [markdown]

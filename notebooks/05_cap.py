@@ -24,27 +24,32 @@
 # are the paper's budgets. It runs in about a minute, or in 20 seconds once the trained actor is
 # cached.
 
-# %% tags=["parameters"]
-n = 100  # risky assets
-gamma = 2.0  # relative risk aversion
-horizon = 1.0  # years
-cap = 0.7  # most that may be consumed a year, as a share of wealth
-epochs = 500  # training updates
-steps = None  # time steps of a rollout; None means 16, or 12 from 100 assets on
-states = 128  # held-out states
-continuations = 8192  # rollouts from each of them
-outer = None  # first shocks for the shift; None means 512 for every 50 assets
-inner = 8  # futures shared by each pair of first shocks
-seed = 0  # of training, states and rollouts
-market_seed = 42
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
-
 # %%
+from typing import Optional
+
 import numpy as np
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, EvenCount, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 100  # risky assets
+gamma: Positive = 2.0  # relative risk aversion
+horizon: Positive = 1.0  # years
+cap: Positive = 0.7  # most that may be consumed a year, as a share of wealth
+epochs: Natural = 500  # training updates
+steps: Optional[Count] = None  # time steps of a rollout; None means 16, or 12 from 100 assets on
+states: Count = 128  # held-out states
+continuations: SampleSize = 8192  # rollouts from each of them
+outer: Optional[EvenCount] = None  # first shocks for the shift; None means 512 for every 50 assets
+inner: EvenCount = 8  # futures shared by each pair of first shocks
+seed: Natural = 0  # of training, states and rollouts
+market_seed: Natural = 42
+direct: bool = False  # whether to train without our table, as the paper does
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("05_cap", globals())
 
 # %% [markdown]
@@ -90,9 +95,19 @@ print(f"The cap binds at {capped.sum()} of {states} states.")
 # Two networks, each with two hidden layers of 200 units, map wealth and time left to a portfolio
 # and to a consumption rate. An epoch simulates a fresh batch from random start states and takes one
 # Adam step up the mean payoff. This is direct policy optimisation (DPO).
+#
+# **A speed-up of ours.** The paper calls the networks at every step of every rollout. But they have
+# only two inputs, and a step needs only three numbers from them: the drift of log wealth, its
+# volatility, and the consumption rate. So in each epoch we compute those on a grid of about 500
+# points, and the rollouts interpolate. The gradient flows back through that table to the networks.
+#
+# The networks, the batch, the random draws and the number of updates stay the paper's. What changes
+# is the gradient, by the error of interpolation, which is less than its noise from batch to batch.
+# The trained actor therefore differs a little; [13](13_speed.ipynb) measures by how much, and the
+# time saved. Set `direct = True` to train as the paper does.
 
 # %%
-actor = model.train(seed=seed, epochs=epochs, steps=steps, device=device)
+actor = model.train(seed=seed, epochs=epochs, steps=steps, direct=direct, device=device)
 
 # %% [markdown]
 # ## Step 2: harvest the adjoint levels

@@ -25,20 +25,24 @@
 # defaults are a lighter version that runs in about a minute; `params/06_adjoint_validation.yaml`
 # has the paper's budgets.
 
-# %% tags=["parameters"]
-n = 10  # risky assets in the models without a factor
-epochs = 500  # training updates
-states = 16  # held-out states
-continuations = 8192  # rollouts from each; the first model uses a quarter, as in the paper
-seed = 0
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import numpy as np
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 10  # risky assets in the models without a factor
+epochs: Natural = 500  # training updates
+states: Count = 16  # held-out states
+continuations: SampleSize = (
+    8192  # rollouts from each; the first model uses a quarter, as in the paper
+)
+seed: Natural = 0
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("06_adjoint_validation", globals())
 as_published = run.uses(n=100, epochs=500, states=128, continuations=8192)
 steady = ("Analytical rollout", "Raw moment", "Anchored OLS")

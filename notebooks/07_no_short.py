@@ -23,24 +23,26 @@
 # This follows Section 5.3 of the paper and gives its table `noshort_ablation`. The defaults are the
 # paper's budgets for ten assets, and take about a minute.
 
-# %% tags=["parameters"]
-n = 10  # risky assets
-gamma = 2.0  # relative risk aversion
-horizon = 1.5  # years
-epochs = 500  # training updates
-states = 128  # held-out states
-continuations = 8192  # rollouts from each of them
-eps = 1e-6  # strength of the barrier
-seed = 0
-market_seed = 42
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import numpy as np
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 10  # risky assets
+gamma: Positive = 2.0  # relative risk aversion
+horizon: Positive = 1.5  # years
+epochs: Natural = 500  # training updates
+states: Count = 128  # held-out states
+continuations: SampleSize = 8192  # rollouts from each of them
+eps: Positive = 1e-6  # strength of the barrier
+seed: Natural = 0
+market_seed: Natural = 42
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("07_no_short", globals())
 
 # %% [markdown]

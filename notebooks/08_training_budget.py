@@ -24,24 +24,26 @@
 # defaults are a lighter version that runs in about a minute; `params/08_training_budget.yaml` has
 # the paper's budgets.
 
-# %% tags=["parameters"]
-n = 10  # risky assets
-epochs = 400  # the longest training; we also stop at a quarter and at half of it
-batch = 128  # rollouts in each epoch
-seeds = 3  # training runs
-states = 64  # held-out states
-continuations = 128  # rollouts from each of them
-eps = 3e-6  # strength of the barrier
-seed = 0  # of the first run
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import numpy as np
 import pandas as pd
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 10  # risky assets
+epochs: Natural = 400  # the longest training; we also stop at a quarter and at half of it
+batch: Count = 128  # rollouts in each epoch
+seeds: Count = 3  # training runs
+states: Count = 64  # held-out states
+continuations: SampleSize = 128  # rollouts from each of them
+eps: Positive = 3e-6  # strength of the barrier
+seed: Natural = 0  # of the first run
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("08_training_budget", globals())
 
 # %% [markdown]

@@ -25,23 +25,25 @@
 # runs in about a minute; `params/09_predictable_returns_n100.yaml` and its siblings have the
 # paper's budgets.
 
-# %% tags=["parameters"]
-n = 10  # risky assets
-epochs = 100  # training updates
-states = 32  # held-out states
-continuations = 8192  # rollouts from each of them
-eps = 3e-6  # strength of the barrier
-audit_states = 4  # states at which the two graphs are compared
-check_starts = True  # whether to run the last section, which trains two more actors
-seed = 0
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import numpy as np
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 10  # risky assets
+epochs: Natural = 100  # training updates
+states: Count = 32  # held-out states
+continuations: SampleSize = 8192  # rollouts from each of them
+eps: Positive = 3e-6  # strength of the barrier
+audit_states: Count = 4  # states at which the two graphs are compared
+check_starts: bool = True  # whether to run the last section, which trains two more actors
+seed: Natural = 0
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("09_predictable_returns", globals())
 case, as_published = f"n={n}", run.uses(epochs=500, states=128, continuations=8192, eps=3e-6)
 

@@ -24,23 +24,25 @@
 # `switching_region_audit` and `barrier_eps_audit`. The defaults are a lighter version that runs in
 # about a minute; `params/10_barrier.yaml` has the paper's budgets.
 
-# %% tags=["parameters"]
-n = 10  # risky assets in the audits
-epochs = 100  # training updates
-states = 16  # held-out states in each split
-continuations = 8192  # rollouts from each of them
-eps = 3e-6  # strength of the barrier
-seed = 0
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 10  # risky assets in the audits
+epochs: Natural = 100  # training updates
+states: Count = 16  # held-out states in each split
+continuations: SampleSize = 8192  # rollouts from each of them
+eps: Positive = 3e-6  # strength of the barrier
+seed: Natural = 0
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("10_barrier", globals())
 as_published = run.uses(n=100, epochs=500, states=64, continuations=8192, eps=3e-6)
 

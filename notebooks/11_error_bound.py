@@ -23,25 +23,29 @@
 # This follows Section 4.5 of the paper and its supplement on quadratic growth. It runs in about 20
 # seconds.
 
-# %% tags=["parameters"]
-gamma = 3.0  # relative risk aversion, above 1
-level = 0.5  # subsistence level of final wealth
-steps = 64  # time steps of a rollout
-states = 16  # held-out states
-continuations = 8192  # rollouts from each of them
-seed = 0
-output_dir = ""  # empty means outputs/runs
-
 # %%
+from typing import Annotated
+
 import numpy as np
 import torch
 from scipy import stats
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Natural, Positive, SampleSize
 
+AboveOne = Annotated[float, pg.Range(above=1)]  # as the propositions assume
+
+# %% tags=["parameters"]
+gamma: AboveOne = 3.0  # relative risk aversion
+level: Positive = 0.5  # subsistence level of final wealth
+steps: Count = 64  # time steps of a rollout
+states: Count = 16  # held-out states
+continuations: SampleSize = 8192  # rollouts from each of them
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("11_error_bound", globals())
-if gamma <= 1:
-    raise ValueError("parameter 'gamma' must be above 1 here, as the propositions assume")
 rng = np.random.default_rng(seed)
 
 # %% [markdown]

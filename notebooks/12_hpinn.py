@@ -25,17 +25,6 @@
 # The defaults are a lighter version that runs in under two minutes; `params/12_hpinn.yaml` has the
 # full budgets.
 
-# %% tags=["parameters"]
-n = 10  # risky assets
-epochs = 30  # training updates of the DPO actor
-updates = 1000  # training updates of the hPINN, each on 256 fresh states
-states = 16  # held-out states
-continuations = 8192  # rollouts from each in the one-factor model; 256 in the others
-eps = 3e-6  # strength of the barrier
-seed = 0
-device = "cpu"  # for training the DPO actor
-output_dir = ""  # empty means outputs/runs
-
 # %%
 from dataclasses import replace
 from time import perf_counter
@@ -45,7 +34,20 @@ import pandas as pd
 import torch
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 10  # risky assets
+epochs: Natural = 30  # training updates of the DPO actor
+updates: Count = 1000  # training updates of the hPINN, each on 256 fresh states
+states: Count = 16  # held-out states
+continuations: SampleSize = 8192  # rollouts from each in the one-factor model; 256 in the others
+eps: Positive = 3e-6  # strength of the barrier
+seed: Natural = 0
+device: Device = "cpu"  # for training the DPO actor
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("12_hpinn", globals())
 as_published = run.uses(n=100, epochs=500, states=128, continuations=8192, eps=3e-6)
 
@@ -106,8 +108,9 @@ run.show("hpinn_convergence")
 # ## Where the time goes
 #
 # The paper's supplementary market has $k$ fast factors that set each asset's Sharpe ratio. We time
-# the method on it, with the cache off. The last step repeats the harvest on an independent bank,
-# which is an audit and not part of one pass.
+# the method on it, with the cache off. With one factor we train from a table ([05](05_cap.ipynb)),
+# and with more directly. The last step repeats the harvest on an independent bank, which is an
+# audit and not part of one pass.
 
 
 # %%

@@ -17,23 +17,12 @@
 # %% [markdown]
 # # 13 · What it costs
 #
-# **Question.** How much time do the fast harvest and the shared QP workspace save, what accuracy
-# does a second buy, and how does `pg.solve` scale?
+# **Question.** How much time do the tables and the shared QP workspace save, what accuracy does
+# a second buy, and how does `pg.solve` scale?
 #
 # This goes past the paper and runs in about two minutes. It is the project's benchmark. Every
 # comparison is a ratio of wall-clock times from this one run, with caches off, so close other
 # programs first. The defaults cover 10 to 1,000 assets and 0 to 5 factors.
-
-# %% tags=["parameters"]
-n = 100  # risky assets, except in the sweep over sizes
-sizes = [10, 100, 1000]  # that sweep
-epochs = 500  # training updates
-states = 128  # held-out states
-continuations = 8192  # rollouts from each of them
-textbook_states = 4  # states at which the slow path is timed
-queries = 10000  # states at which a policy is called
-seed = 0
-output_dir = ""  # empty means outputs/runs
 
 # %%
 import tempfile
@@ -48,7 +37,20 @@ import numpy as np
 import psutil
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Natural, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 100  # risky assets, except in the sweep over sizes
+sizes: list[Count] = [10, 100, 1000]  # that sweep
+epochs: Natural = 500  # training updates
+states: Count = 128  # held-out states
+continuations: SampleSize = 8192  # rollouts from each of them
+textbook_states: Count = 4  # states at which the slow path is timed
+queries: Count = 10000  # states at which a policy is called
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("13_speed", globals())
 print(f"Measured on: {pg.hardware()}")
 
@@ -181,6 +183,31 @@ run.show("time_and_error")
 # lack: it is built for power utility, under which wealth drops out of the state. With no factor,
 # nothing is left to sample.
 #
+# ## Training from a table
+#
+# With at most one factor, training reads the actor from a table ([05](05_cap.ipynb)). We train a
+# tenth of the epochs in that way and directly, on the same draws. `u_distance` is the root mean
+# squared distance of the weights from the directly trained actor's; another seed gives its scale.
+
+# %%
+for case, other in (("cap", model), ("factor", pg.factor_model(n))):
+    where, weights, clock = other.sample(states, seed=12345 + seed), {}, {}
+    for method, options in (
+        ("direct", {"seed": seed, "direct": True}),
+        ("table", {"seed": seed}),
+        ("table, next seed", {"seed": seed + 1}),
+    ):
+        trained, clock[method] = timed(other.train, epochs=epochs // 10, cache=False, **options)
+        weights[method] = trained.control(where).weights
+        distance = pg.rmse(weights[method], weights["direct"])
+        speed_up = clock["direct"] / clock[method]
+        run.record(
+            "training", case, method, seconds=clock[method], speed_up=speed_up, u_distance=distance
+        )
+    assert pg.rmse(weights["table"], weights["direct"]) < distance / 10
+run.show("training")
+
+# %% [markdown]
 # ## The textbook harvest against the fast one
 #
 # Both estimate the levels and the shift, at the same states and budgets. The fast path saves in

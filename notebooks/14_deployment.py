@@ -23,17 +23,6 @@
 # This goes past the paper and runs in about two minutes, most of it training the two DPO actors
 # that we compare with.
 
-# %% tags=["parameters"]
-n = 100  # risky assets in the paper's model
-gamma = 5.0  # relative risk aversion in the long-horizon model
-horizon = 10.0  # its years
-epochs = 500  # training updates
-states = 128  # held-out states
-paths = 256  # for each certainty equivalent
-seed = 0
-device = "cpu"  # for training
-output_dir = ""  # empty means outputs/runs
-
 # %%
 import warnings
 
@@ -41,7 +30,20 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Device, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 100  # risky assets in the paper's model
+gamma: Positive = 5.0  # relative risk aversion in the long-horizon model
+horizon: Positive = 10.0  # its years
+epochs: Natural = 500  # training updates
+states: Count = 128  # held-out states
+paths: SampleSize = 256  # for each certainty equivalent
+seed: Natural = 0
+device: Device = "cpu"  # for training
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("14_deployment", globals())
 paper_model = pg.factor_model(n, cap=0.7)
 

@@ -23,18 +23,6 @@
 # This goes past Sections 5.2 and 5.8 of the paper, which name both gaps. It runs in about 20
 # seconds.
 
-# %% tags=["parameters"]
-n = 5  # risky assets in the second part
-gamma = 2.0  # relative risk aversion
-level = 1.0  # subsistence level of final wealth
-volatility = 0.18  # the cap of the second part, a year
-steps = 64  # time steps of a rollout in the first part
-states = 24  # held-out states
-continuations = 32768  # rollouts from each of them in the first part
-eps = 1e-9  # strength of the barrier
-seed = 0
-output_dir = ""  # empty means outputs/runs
-
 # %%
 from dataclasses import replace
 
@@ -43,7 +31,21 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import pgdpo_lib as pg
+from pgdpo_lib import Count, Natural, Positive, SampleSize
 
+# %% tags=["parameters"]
+n: Count = 5  # risky assets in the second part
+gamma: Positive = 2.0  # relative risk aversion
+level: Positive = 1.0  # subsistence level of final wealth
+volatility: Positive = 0.18  # the cap of the second part, a year
+steps: Count = 64  # time steps of a rollout in the first part
+states: Count = 24  # held-out states
+continuations: SampleSize = 32768  # rollouts from each of them in the first part
+eps: Positive = 1e-9  # strength of the barrier
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("15_open_cases", globals())
 budget = {"seed": seed, "steps": steps}
 

@@ -34,34 +34,37 @@
 # predictor the spread between Moody's Baa and Aaa bond yields, from FRED (Federal Reserve Bank of
 # St. Louis). Both ship with Kevin Sheppard's packages `linearmodels` and `arch`.
 
-# %% tags=["parameters"]
-returns = ""  # CSV, xlsx or zip file of prices or returns
-reading = {}  # overrides for it, such as {"units": "percent", "columns": ["A", "B"]}
-predictors = ""  # file of up to five predictors
-predictor_reading = {}  # overrides for it
-rates = ""  # file with one column of yearly risk-free rates
-risk_free = 0.03  # a year; used with your own returns if there is no such file
-limits = ["LongOnly", "NoBorrowing", {"WeightBounds": {"upper": 0.3}}]
-gamma = 5.0  # relative risk aversion
-horizon = 10.0  # years
-holdout_share = 0.25  # the latest part of the data, for the test at the end
-paths = 1000  # for the fan chart and the certificate
-seed = 0
-output_dir = ""  # empty means outputs/runs
-
 # %%
 from dataclasses import replace
+from typing import Annotated
 
 import matplotlib
 import numpy as np
 import pandas as pd
 
 import pgdpo_lib as pg
+from pgdpo_lib import Natural, Positive, SampleSize
 
+Share = Annotated[float, pg.Range(at_least=0, below=1)]
+
+# %% tags=["parameters"]
+returns: str = ""  # CSV, xlsx or zip file of prices or returns
+reading: dict = {}  # overrides for it, such as {"units": "percent", "columns": ["A", "B"]}
+predictors: str = ""  # file of up to five predictors
+predictor_reading: dict = {}  # overrides for it
+rates: str = ""  # file with one column of yearly risk-free rates
+risk_free: float = 0.03  # a year; used with your own returns if there is no such file
+limits: list = ["LongOnly", "NoBorrowing", {"WeightBounds": {"upper": 0.3}}]
+gamma: Positive = 5.0  # relative risk aversion
+horizon: Positive = 10.0  # years
+holdout_share: Share = 0.25  # the latest part of the data, for the test at the end
+paths: SampleSize = 1000  # for the fan chart and the certificate
+seed: Natural = 0
+output_dir: str = ""  # empty means outputs/runs
+
+# %%
 run = pg.Run("16_your_market", globals())
 constraints = pg.constraints_from(limits)
-if holdout_share >= 1:
-    raise ValueError("parameter 'holdout_share' must be below 1")
 matplotlib.rcParams["text.parse_math"] = False  # a name with $ in it is not a formula
 
 # %% [markdown]

@@ -1,5 +1,6 @@
 """The notebooks as files and as commands. nbval checks what they compute."""
 
+import ast
 import json
 import re
 from pathlib import Path
@@ -24,13 +25,20 @@ def test_each_pair_agrees_and_is_executed(source):
     assert cells[0] == cells[1]
     code = [cell for cell in notebook.cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
-    assert (
-        code[0].metadata.tags == ["parameters"] and notebook.metadata.kernelspec.name == "python3"
-    )
+    assert code[1].metadata.tags == ["parameters"]
+    assert notebook.metadata.kernelspec.name == "python3"
     outputs = [output for cell in code for output in cell.outputs]
     assert not [output for output in outputs if output.output_type == "error"]
     text = "\n".join(o.get("text") or o.data.get("text/plain", "") for o in outputs)
     assert not re.search(r"(^|\s)/\w+/|%\||at 0x", text), "a path, progress bar or address"
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+def test_each_parameter_is_declared_so_that_papermill_sees_it(source):
+    (cell,) = [c for c in jupytext.read(source).cells if "parameters" in c.metadata.get("tags", [])]
+    seen = papermill.inspect_notebook(source.with_suffix(".ipynb"))
+    assert list(seen) == [line.target.id for line in ast.parse(cell.source).body]
+    assert "None" not in [parameter["inferred_type_name"] for parameter in seen.values()]
 
 
 def test_links_lead_somewhere():

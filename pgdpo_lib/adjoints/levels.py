@@ -60,7 +60,7 @@ def harvest_levels(
                 factors[:, block, None].expand(-1, -1, 2 * count),
                 rollouts.noise(generators, count, steps),
             ).numpy()
-            units = ((pathwise[..., ::2] + pathwise[..., 1::2]) / 2).transpose(1, 0, 2)
+            units = ((pathwise[..., :count] + pathwise[..., count:]) / 2).transpose(1, 0, 2)
             if origin is None:  # moments about a first mean lose no digits
                 origin = units.mean(2, keepdims=True)
             units = units - origin

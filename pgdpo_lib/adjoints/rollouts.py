@@ -65,11 +65,13 @@ class Rollouts:
         for first in progress(range(0, states, together), task):
             yield slice(first, min(first + together, states)), counts
 
-    def noise(self, streams: Sequence[np.random.Generator], pairs: int, steps: int) -> Tensor:
-        """Normals (steps, d, S, 2 pairs), in which each path is followed by its mirror image."""
+    def noise(
+        self, streams: Sequence[np.random.Generator], pairs: int, steps: int, copies: int = 1
+    ) -> Tensor:
+        """Normals (steps, d, S, P): the paths, then their mirror images, and all `copies` times."""
         draws = np.stack([rng.standard_normal((pairs, steps, self.shocks)) for rng in streams])
         half = torch.from_numpy(draws).permute(2, 3, 0, 1).contiguous()
-        return torch.stack([half, -half], -1).flatten(3)
+        return (half[..., None, :] * half.new_tensor([[1], [-1]] * copies)).flatten(3)
 
 
 def streams(seed: int, bank: int, block: slice) -> list[np.random.Generator]:

@@ -98,16 +98,12 @@ def estimate_shift(
         starts = np.stack(list(map(next_states, indices, zip(*control, strict=True), designs)), 1)
         means = []
         for part in torch.from_numpy(starts).split(counts, -1):  # (1 + k, S, 2, count)
-            noise = rollouts.noise(generators, part.shape[-1] * inner // 2, steps - 1)
-            start = part.repeat_interleave(inner, -1).flatten(2)
-            pathwise = rollouts.adjoints(
-                torch.from_numpy((time_left - h)[block]),
-                start[0],
-                start[1:],
-                torch.cat([noise, noise], -1),
-                second_order=False,
-            )
-            means.append(pathwise.reshape(len(indices), 2, -1, inner).mean(-1).numpy())
+            futures = part.shape[-1] * inner // 2
+            start = part.repeat_interleave(inner // 2, -1).tile(2).flatten(2)
+            noise = rollouts.noise(generators, futures, steps - 1, copies=2)
+            left = torch.from_numpy((time_left - h)[block])
+            pathwise = rollouts.adjoints(left, start[0], start[1:], noise, second_order=False)
+            means.append(pathwise.reshape(len(indices), 2, 2, -1, inner // 2).mean((2, 4)).numpy())
         up, down = np.concatenate(means, -1).swapaxes(0, 1)
         responses = np.exp(-problem.discount * h[block, None]) * (up - down) / 2
         for i, weights, design, y in zip(indices, control.weights, designs, responses, strict=True):

@@ -1,5 +1,7 @@
 """An hPINN-style baseline: fit the HJB equation with a value network and a control head."""
 
+from itertools import chain, pairwise
+
 import numpy as np
 import torch
 from torch import Tensor
@@ -13,6 +15,7 @@ from pgdpo_lib.reference.interface import Reference
 
 _WIDTH = 64
 _FIRST_RATE, _LAST_RATE = 3e-3, 3e-5
+_Layers = list[list[Tensor]]  # a weight and a bias each
 
 
 class HPINN(Reference):
@@ -28,6 +31,7 @@ class HPINN(Reference):
         if problem.consumption or not isinstance(self.chart.portfolio, Softmax):
             raise ValueError("problem: the hPINN baseline takes the simplex and no consumption")
         self._market = problem.affine_market("the hPINN baseline")
+        self._gamma = problem.risk_aversion("the hPINN baseline")
         self._rng = np.random.default_rng(whole("seed", seed, 0))
         ranges = np.column_stack(
             [(0, problem.horizon), np.log(domain.wealth), domain.factor_range(problem)]
@@ -37,23 +41,22 @@ class HPINN(Reference):
         self.history: list[list[float]] = []
 
     def latent(self, time_left: Tensor, wealth: Tensor, factors: Tensor) -> Tensor:
-        return self._apply(self._head, time_left, wealth, factors)
+        return _apply(self._head, self._inputs(time_left, wealth, factors))
 
     def value(self, time_left: Tensor, wealth: Tensor, factors: Tensor) -> Tensor:
         """V in current value."""
-        gamma = self.problem.risk_aversion("the hPINN baseline")
-        learnt = self._apply(self._value, time_left, wealth, factors)[:, 0]
-        return self.problem.utility(wealth) + wealth ** (1 - gamma) * learnt
+        learnt = _apply(self._value, self._inputs(time_left, wealth, factors))[:, 0]
+        return self.problem.utility(wealth) + wealth ** (1 - self._gamma) * learnt
 
     def fit(self, updates: int, batch: int = 256) -> "HPINN":
         """Adam on the sum of the three residuals at fresh states, with a falling learning rate."""
-        optimiser = torch.optim.Adam([*self._value, *self._head], fused=True)
+        optimiser = torch.optim.Adam(chain(*self._value, *self._head), fused=True)
         rates = np.geomspace(_FIRST_RATE, _LAST_RATE, whole("updates", updates))
         for rate in progress(rates.tolist(), "hPINN"):
             optimiser.param_groups[0]["lr"] = rate
             states = self._domain.sample(self.problem, batch, seed=self._rng)
             arrays = (states.time_left(self.problem), states.wealth, states.factors)
-            inputs = (torch.tensor(a, dtype=torch.float32, requires_grad=True) for a in arrays)
+            inputs = (torch.tensor(a, dtype=torch.float32) for a in arrays)
             losses = self._residuals(*inputs).square().mean(1)
             if not losses.isfinite().all():
                 raise ValueError(f"the hPINN loss overflowed at update {len(self.history)}")
@@ -65,58 +68,67 @@ class HPINN(Reference):
 
     def _residuals(self, time_left: Tensor, x: Tensor, y: Tensor) -> Tensor:
         """HJB, terminal and KKT residuals, (3, B), each in units of x U'(x)."""
-        problem, market = self.problem, self._market
-
-        def gradient(output: Tensor, *inputs: Tensor) -> tuple[Tensor, ...]:
-            return torch.autograd.grad(output.sum(), inputs, create_graph=True)
-
-        r, alpha, _, beta, _ = market.coefficients(time_left, y.detach())
-        covariance, cross, factor_covariance = map(
-            x.new_tensor, (market.covariance, market.cross_covariance, market.factor_covariance)
-        )
-        value = self.value(time_left, x, y)
-        ageing, v_x, v_y = gradient(value, time_left, x, y)
-        v_xx, v_xy = gradient(v_x, x, y)
-        bend = sum(gradient(v_y[:, i], y)[0] @ factor_covariance[i] for i in range(market.k))
-        unit = x.detach() * problem.utility.derivatives(x.detach())[0]
-        linear, curvature = x[:, None] * (v_x[:, None] * alpha + v_xy @ cross.T), -(x**2) * v_xx
+        problem, market, gamma = self.problem, self._market, self._gamma
+        r, alpha, _, beta, _ = market.coefficients(time_left, y)
+        covariance, cross = map(x.new_tensor, (market.covariance, market.cross_covariance))
+        v, slopes, bends = self._derivatives(self._inputs(time_left, x, y))
+        ageing, v_xi, v_y = slopes[0], slopes[1], slopes[2:].T
+        utility = problem.utility(x) * x ** (gamma - 1)
+        marginal = 1 + (1 - gamma) * v + v_xi  # x V_x
+        curvature = gamma * marginal - (1 - gamma) * v_xi - bends[0]  # -x^2 V_xx
+        linear = marginal[:, None] * alpha + ((1 - gamma) * v_y + bends[1:-1].T) @ cross.T
         weights, _ = self.chart.proportions(self.latent(time_left, x, y))
         # The value fits the head's action, and the head the value's first-order condition.
-        held, risk = weights.detach(), weights.detach() @ covariance
-        portfolio = ((linear - curvature[:, None] * risk / 2) * held).sum(1)
-        hjb = r * x * v_x + portfolio + (beta * v_y).sum(1) + bend / 2
-        hjb = hjb - ageing - problem.discount * value
-        terminal = self.value(0 * time_left, x, y) - problem.bequest * problem.utility(x)
-        ascent = (linear.detach() - curvature.detach()[:, None] * weights @ covariance) / unit[
-            :, None
-        ]
+        held, risk = weights.detach(), weights @ covariance
+        portfolio = (linear * held).sum(1) - curvature * (risk.detach() * held).sum(1) / 2
+        hjb = r * marginal + portfolio + (beta * v_y).sum(1) + bends[-1] / 2
+        hjb = hjb - ageing - problem.discount * (utility + v)
+        at_horizon = _apply(self._value, self._inputs(0 * time_left, x, y))[:, 0]
+        ascent = linear.detach() - curvature.detach()[:, None] * risk
         kkt = (weights - _project_onto_simplex(weights + ascent)).norm(dim=1)
-        return torch.stack([hjb / unit, terminal / unit, kkt])
+        return torch.stack([hjb, at_horizon + (1 - problem.bequest) * utility, kkt])
 
-    def _network(self, outputs: int) -> list[Tensor]:
-        """Three tanh layers; the last row of each matrix is its bias."""
-        sizes = (len(self._centre), _WIDTH, _WIDTH, _WIDTH)
-        layers = [
-            np.vstack(
-                [self._rng.normal(0, gain / fan_in**0.5, (fan_in, fan_out)), np.zeros(fan_out)]
-            )
-            for fan_in, fan_out, gain in zip(
-                sizes, (*sizes[1:], outputs), (1, 1, 1, 0.1), strict=True
-            )
-        ]
-        return [torch.tensor(layer, dtype=torch.float32, requires_grad=True) for layer in layers]
+    def _derivatives(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
+        """v; its slopes in (T - t, xi = log x, y); and [v_xixi, v_xiy, tr(Sigma_Y v_yy)].
 
-    def _apply(self, layers: list[Tensor], time_left: Tensor, x: Tensor, y: Tensor) -> Tensor:
+        The chain rule carries them forwards, in half the time of nested autograd.
+        """
+        root = signal.new_tensor(self._market.factor_loading[:, : self._market.k].T)
+        slopes = signal.new_tensor(np.diag(1 / self._reach))[:, None]
+        bends = torch.zeros_like(slopes)
+        for depth, (weight, bias) in enumerate(self._value):
+            if depth:
+                signal = signal.tanh()
+                shocks = torch.tensordot(root, slopes[2:], 1)
+                products = torch.cat([slopes[1] * slopes[1:], (shocks * shocks).sum(0, True)])
+                steepness = 1 - signal * signal
+                slopes, bends = steepness * slopes, steepness * (bends - 2 * signal * products)
+            signal, slopes, bends = signal @ weight + bias, slopes @ weight, bends @ weight
+        return signal[:, 0], slopes[..., 0], bends[..., 0]
+
+    def _network(self, outputs: int) -> _Layers:
+        """Three tanh layers, and a last one that starts small."""
+        layers = []
+        for depth, shape in enumerate(pairwise((len(self._centre), *[_WIDTH] * 3, outputs))):
+            weight = self._rng.normal(0, (0.1 if depth == 3 else 1) / shape[0] ** 0.5, shape)
+            layers.append([torch.tensor(weight, dtype=torch.float32), torch.zeros(shape[1])])
+        return [[part.requires_grad_() for part in layer] for layer in layers]
+
+    def _inputs(self, time_left: Tensor, x: Tensor, y: Tensor) -> Tensor:
         inputs = torch.column_stack([time_left, x.log(), y])
-        signal = (inputs - x.new_tensor(self._centre)) / x.new_tensor(self._reach)
-        for depth, layer in enumerate(layers):
-            weights = layer.to(x)
-            signal = torch.addmm(weights[-1], signal.tanh() if depth else signal, weights[:-1])
-        return signal
+        return (inputs - x.new_tensor(self._centre)) / x.new_tensor(self._reach)
+
+
+def _apply(layers: _Layers, signal: Tensor) -> Tensor:
+    for depth, (weight, bias) in enumerate(layers):
+        signal = torch.addmm(bias.to(signal), signal.tanh() if depth else signal, weight.to(signal))
+    return signal
 
 
 def _project_onto_simplex(point: Tensor) -> Tensor:
     """The nearest point with nonnegative entries that sum to at most one."""
-    totals = point.sort(1, descending=True).values.cumsum(1)
-    level = ((totals - 1) / torch.arange(1, point.shape[1] + 1)).amax(1, keepdim=True)
+    totals = np.cumsum(-np.sort(-point.detach().numpy()), 1)  # numpy sorts ten times faster
+    levels = (totals - 1) / np.arange(1, point.shape[1] + 1)
+    held = point > point.new_tensor(levels.max(1, keepdims=True))
+    level = ((point * held).sum(1, True) - 1) / held.sum(1, True)
     return (point - level.clamp(min=0)).clamp(min=0)

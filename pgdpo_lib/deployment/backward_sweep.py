@@ -13,8 +13,8 @@ import numpy as np
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.field import AdjointField, Design
+from pgdpo_lib.deployment.simulation import revert
 from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.transition import revert
 from pgdpo_lib.progress import progress
 
 _MOST_REFINEMENT = 256

@@ -3,12 +3,12 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import exprel
 
 from pgdpo_lib.checks import Array, number, whole
 from pgdpo_lib.deployment.rules import proportions, read_states
 from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem, States
-from pgdpo_lib.model.transition import revert
 from pgdpo_lib.progress import progress
 
 MAX_PATH_POINTS = 20_000_000
@@ -85,3 +85,11 @@ def advance(
     log_wealth = (np.log(states.wealth) + drift * h + shock * np.sqrt(h)).clip(-600, 600)
     factors = revert(market, states.factors, h, factor_push, normals[:, :k])
     return States(until, np.exp(log_wealth), factors)
+
+
+def revert(market: Market, factors: Array, h: float, push: Array | float, normals: Array) -> Array:
+    """An Ornstein-Uhlenbeck step of factors (..., k) with extra drift `push`, stable for any h."""
+    pull = market.speed * h
+    drift = market.speed * (market.factor_mean - factors) + push
+    noise = normals @ market.factor_loading[:, : market.k].T
+    return factors + h * exprel(-pull) * drift + np.sqrt(h * exprel(-2 * pull)) * noise

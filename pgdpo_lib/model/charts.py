@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import torch
-from scipy import linalg
 from torch import Tensor
 
 from pgdpo_lib.model.feasible_set import FeasibleSet
@@ -78,9 +77,7 @@ class Radial(OutputMap):
     def __init__(self, feasible: FeasibleSet) -> None:
         self._centre = feasible.interior_point()
         n, open_rows = len(self._centre), ~feasible.equality
-        equalities = feasible.matrix[feasible.equality]
-        self._directions = linalg.null_space(equalities).T if len(equalities) else np.eye(n)
-        self._directions = self._directions / n  # a unit latent then moves about one equal weight
+        self._directions = feasible.free_directions().T / n  # a unit moves about one equal weight
         slack = (feasible.bound - feasible.matrix @ self._centre)[open_rows]
         self._usage = np.column_stack([feasible.matrix[open_rows].T / slack, np.zeros(n)])
         self.size = len(self._directions)

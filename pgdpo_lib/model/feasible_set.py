@@ -7,7 +7,7 @@ from typing import Any
 
 import daqp
 import numpy as np
-from scipy import linalg, optimize, sparse
+import scipy  # loads each of its parts on first use
 
 from pgdpo_lib.checks import Array, listing
 from pgdpo_lib.model.constraints import Affine, Constraint, Leverage, Smooth, VolatilityCap
@@ -147,7 +147,7 @@ class FeasibleSet:
         keep, equal = ~self.equality, np.flatnonzero(self.equality)
         if equal.size:
             rows = self._normalised()[0][equal]
-            order = linalg.qr(rows.T, mode="r", pivoting=True)[1]
+            order = scipy.linalg.qr(rows.T, mode="r", pivoting=True)[1]
             keep[equal[order[: np.linalg.matrix_rank(rows)]]] = True
         return np.flatnonzero(keep)
 
@@ -163,6 +163,11 @@ class FeasibleSet:
                 " State them as equalities, or use the QP, which needs no interior"
             )
         return result.x[:-1]
+
+    def free_directions(self) -> Array:
+        """Orthonormal columns along which no equality changes."""
+        rows = self.matrix[self.equality]
+        return scipy.linalg.null_space(rows) if len(rows) else np.eye(rows.shape[1])
 
     def _normalised(self) -> tuple[Array, Array]:
         size = np.abs(self.matrix).max(1)
@@ -211,9 +216,9 @@ class FeasibleSet:
 
 def _widest_margin(matrix: Array, bound: Array, equality: Array) -> Any:
     """Maximise t <= 1 with slack t in every inequality. The solution is `result.x = [pi, t]`."""
-    rows = sparse.csr_array(np.column_stack([matrix, ~equality]))
+    rows = scipy.sparse.csr_array(np.column_stack([matrix, ~equality]))
     size = matrix.shape[1]
-    result = optimize.linprog(
+    result = scipy.optimize.linprog(
         np.r_[np.zeros(size), -1],
         rows[~equality],
         bound[~equality],

@@ -4,10 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
-from scipy.special import exprel
 from torch import Tensor
 
-from pgdpo_lib.checks import Array
 from pgdpo_lib.model.market import Diffusion, Market
 
 
@@ -36,15 +34,13 @@ class Summary(NamedTuple):
 
     drift: Tensor  # r + pi'alpha(0) - pi'Sigma pi / 2 - c
     rate: Tensor  # c = C / X
-    tilt: Tensor  # pi'A, (k, ...)
-    exposure: Tensor  # to each normal draw, (d, ...)
-
-    def pack(self) -> Tensor:
-        return torch.cat([self.drift[None], self.rate[None], self.tilt, self.exposure])
+    tilt: tuple[Tensor, ...]  # pi'A, for each factor
+    exposure: tuple[Tensor, ...]  # to each normal draw
 
     @classmethod
     def unpack(cls, packed: Tensor, k: int) -> "Summary":
-        return cls(packed[0], packed[1], packed[2 : 2 + k], packed[2 + k :])
+        drift, rate, *rest = packed
+        return cls(drift, rate, tuple(rest[:k]), tuple(rest[k:]))
 
 
 class ReducedStep:
@@ -58,7 +54,7 @@ class ReducedStep:
         self, market: Market, shocks: int, dtype: torch.dtype = torch.float64, device: str = "cpu"
     ) -> None:
         """`dtype` is that of the controls; the state is always in double precision."""
-        self._k, self._risk_free = market.k, market.risk_free
+        self._k, self._risk_free, self.dtype = market.k, market.risk_free, dtype
         self._is_full = shocks == market.n + market.k
         rows = np.column_stack([market.excess_return, market.loading, market.return_loading]).T
         self._rows = torch.tensor(rows, dtype=dtype, device=device)
@@ -67,31 +63,28 @@ class ReducedStep:
         self._speed = torch.tensor(market.speed, device=device)
         self._mean = torch.tensor(market.factor_mean, device=device)
 
-    def summarise(self, weights: Tensor, rate: Tensor) -> Summary:
-        """The `Summary` of weights (B, n) and rates (B,)."""
+    def summarise(self, weights: Tensor, rate: Tensor) -> Tensor:
+        """The `Summary` of weights (B, n) and rates (B,), packed into rows."""
         premium, tilt, shared, own = (weights @ self._rows.T).split(self._sizes, 1)
         if not self._is_full:
-            own = (own * own).sum(1, keepdim=True).clamp(min=1e-30).sqrt()
+            own = torch.linalg.vector_norm(own, dim=1, keepdim=True)
         exposure = torch.cat([shared, own], 1).T
-        drift = premium.squeeze(1) - (exposure * exposure).sum(0) / 2 + (self._risk_free - rate)
-        return Summary(drift, rate, tilt.T, exposure)
+        drift = premium.T - (exposure * exposure).sum(0) / 2 + (self._risk_free - rate)
+        return torch.cat([drift, rate[None], tilt.T, exposure])
 
-    def __call__(
-        self, summary: Summary, factors: Tensor, h: Tensor, increment: Tensor
-    ) -> tuple[Tensor, Tensor]:
-        """The log growth of wealth (...) and the next factors (k, ...)."""
-        growth = summary.drift * h + (summary.exposure * increment).sum(0)
-        if not self._k:
-            return growth, factors
-        column = (-1, *[1] * growth.ndim)
+    @staticmethod
+    def growth(summary: Summary, factors: Tensor, h: Tensor, increment: Tensor) -> Tensor:
+        """The log growth of wealth (...), from factors (k, ...) and increments (d, ...)."""
+        drift = summary.drift
+        for tilt, factor in zip(summary.tilt, factors, strict=True):
+            drift = drift.addcmul(tilt, factor)
+        growth = drift * h
+        for exposure, shock in zip(summary.exposure, increment, strict=True):
+            growth = growth.addcmul(exposure, shock)
+        return growth
+
+    def move(self, factors: Tensor, h: Tensor, increment: Tensor) -> Tensor:
+        """The next factors (k, ...), which no control affects."""
+        column = (-1, *[1] * (factors.ndim - 1))
         drift = self._speed.view(column) * h * (self._mean.view(column) - factors)
-        noise = torch.tensordot(self._factor_loading, increment[: self._k], 1)
-        return growth + (summary.tilt * factors).sum(0) * h, factors + drift + noise
-
-
-def revert(market: Market, factors: Array, h: float, push: Array | float, normals: Array) -> Array:
-    """An Ornstein-Uhlenbeck step of factors (..., k) with extra drift `push`, stable for any h."""
-    pull = market.speed * h
-    drift = market.speed * (market.factor_mean - factors) + push
-    noise = normals @ market.factor_loading[:, : market.k].T
-    return factors + h * exprel(-pull) * drift + np.sqrt(h * exprel(-2 * pull)) * noise
+        return factors + drift + torch.tensordot(self._factor_loading, increment[: self._k], 1)

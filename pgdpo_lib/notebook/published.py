@@ -1,6 +1,7 @@
 """The paper's numbers, for display beside ours. They never feed a computation."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
@@ -11,6 +12,7 @@ KEY = ["table", "case", "method", "metric"]
 CLAIM = "claim"
 PROSE = "prose"
 ROUNDING_LEVEL = 1e-12
+_ZERO_AT_QP = ("kkt_", "init_", "gain", "gap_to_qp")
 
 TABLE_TITLES = {
     "consumption_cap_qp": "Recovery under a consumption cap",
@@ -65,35 +67,19 @@ def spread(cells: pd.DataFrame, texts: list[str]) -> pd.DataFrame:
     return wide.reindex(index=rows, columns=cells["metric"].unique()).fillna("")
 
 
-def beside_paper(results: pd.DataFrame, table: str, show_paper: bool = True) -> pd.DataFrame:
-    """One table of `results` as text, with cells like `1.5e-04 (1.9e-04)`: ours, then the paper's.
+def beside_paper(cells: pd.DataFrame, show_paper: bool, steady: Collection[str]) -> pd.DataFrame:
+    """A table's results as text, with cells like `~1.5e-04 (1.9e-04)`: ours, then the paper's.
 
-    `results` has the columns table, case, method, metric and value. A cell that the paper lacks
-    shows our value alone. Pass `show_paper=False` when the parameters are not the paper's.
+    `~` marks digits that vary with the processor; the methods in `steady` have none.
     """
-    if missing := [column for column in [*KEY, "value"] if column not in results]:
-        raise ValueError(f"results lacks the columns {', '.join(missing)}")
-    cells = results.loc[results["table"] == table, [*KEY, "value"]]
-    if cells.empty:
-        present = ", ".join(results["table"].unique()) or "none"
-        raise ValueError(f"results has no rows of table {table!r}; its tables are: {present}")
-    if (repeated := cells.duplicated(KEY)).any():
-        raise ValueError(f"results repeats the cell {cells.loc[repeated, KEY].values[0].tolist()}")
-
     cells = cells.merge(load_published(), on=KEY, how="left")
-    texts = []
-    for metric, value, paper in zip(cells["metric"], cells["value"], cells["paper"], strict=True):
-        text = _format_portably(value, metric)
-        if show_paper and not math.isnan(paper):
-            text += f" ({format_value(paper, metric)})"
-        texts.append(text)
-    is_beside = show_paper and cells["paper"].notna().any()
-    return spread(cells, texts).rename_axis(columns="ours (paper)" if is_beside else None)
-
-
-def _format_portably(value: float, metric: str) -> str:
-    """Hide the digits of rounding noise, which differ from one processor to the next."""
-    zero_by_luck = metric.startswith(("kkt_", "init_"))
-    if abs(value) < ROUNDING_LEVEL and (value != 0 or zero_by_luck):
-        return f"<{ROUNDING_LEVEL:.0e}"
-    return format_value(value, metric)
+    has_paper, texts = cells["paper"].notna() & show_paper, []
+    for cell, is_beside in zip(cells.itertuples(), has_paper, strict=True):
+        # The digits of rounding noise differ between processors, as does whether it is zero.
+        is_nothing = abs(cell.value) < ROUNDING_LEVEL
+        is_noise = is_nothing and (cell.value != 0 or cell.metric.startswith(("kkt_", "init_")))
+        text = f"<{ROUNDING_LEVEL:.0e}" if is_noise else format_value(cell.value, cell.metric)
+        if cell.method not in steady and not (is_nothing and cell.metric.startswith(_ZERO_AT_QP)):
+            text = f"~{text}"
+        texts.append(f"{text} ({format_value(cell.paper, cell.metric)})" if is_beside else text)
+    return spread(cells, texts).rename_axis(columns="ours (paper)" if has_paper.any() else None)

@@ -13,20 +13,20 @@ from typing import Any
 import pandas as pd
 import torch
 
+from pgdpo_lib.checks import listing
 from pgdpo_lib.files import project_root, write_atomically
 from pgdpo_lib.notebook.parameters import resolve_parameters
 from pgdpo_lib.notebook.plot_style import use_style
 from pgdpo_lib.notebook.published import CLAIM, KEY, beside_paper
 
 _PACKAGES = ("pgdpo", "torch", "numpy", "scipy", "pandas", "daqp", "cvxpy", "papermill")
-_ZERO_AT_THE_QP = ("kkt_", "init_", "gain", "gap_to_qp")
 
 
 class Run:
     """Call as `Run("05_cap", globals())` right after the parameters cell.
 
-    It stops on an unknown or ill-typed parameter, puts the checked values back, and sets the plot
-    style. Files go to `folder`, which is named after the notebook and its parameters.
+    It stops on a parameter that is unknown or not as declared, puts the checked values back, and
+    sets the plot style. Files go to `folder`, named after the notebook and its parameters.
     """
 
     def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:
@@ -34,10 +34,8 @@ class Run:
         namespace.update(self.parameters)
         chosen = self.parameters.get("output_dir")
         settings = {name: value for name, value in self.parameters.items() if name != "output_dir"}
-        name = (
-            f"{notebook}-{hashlib.sha256(repr(sorted(settings.items())).encode()).hexdigest()[:8]}"
-        )
-        self._shown = Path(chosen or "outputs/runs") / name
+        digest = hashlib.sha256(repr(sorted(settings.items())).encode()).hexdigest()[:8]
+        self._shown = Path(chosen or "outputs/runs") / f"{notebook}-{digest}"
         self.folder = self._shown.expanduser().resolve() if chosen else project_root() / self._shown
         try:
             self.folder.mkdir(parents=True, exist_ok=True)
@@ -76,14 +74,10 @@ class Run:
         `~` marks digits that vary with the processor, as those from training and timing do.
         The methods in `steady` have none.
         """
-        text = beside_paper(self.results, table, paper)
-        for (case, method), row in text.iterrows():
-            for metric, cell in row.items():
-                nothing = cell.startswith("<") or cell.split(" ")[0] == "0"
-                by_construction = nothing and str(metric).startswith(_ZERO_AT_THE_QP)
-                if cell and method not in steady and not by_construction:
-                    text.loc[(case, method), metric] = f"~{cell}"
-        return text
+        results = self.results
+        if table not in (tables := results["table"].unique()):
+            raise ValueError(f"no rows of table {table!r} are recorded, only of: {listing(tables)}")
+        return beside_paper(results[results["table"] == table], paper, steady)
 
     def save_table(self, name: str, table: pd.DataFrame) -> None:
         """Write a CSV file into the run's folder. A spreadsheet reads its labels as text."""

@@ -7,6 +7,7 @@ import numpy as np
 import torch
 from scipy import linalg
 from torch import Tensor
+from torch.nn.functional import pad
 
 from pgdpo_lib.checks import Array, number, whole
 from pgdpo_lib.model.constraints import Smooth
@@ -82,10 +83,10 @@ class _Stage:
         self._hamiltonian, self._consumes = hamiltonian, problem.consumption is not None
         self._state = [torch.from_numpy(part) for part in (states.t, states.wealth, states.factors)]
         self._smooth = [limit for limit in problem.constraints if isinstance(limit, Smooth)]
-        origin, equal = feasible.interior_point(), feasible.equality
-        free = linalg.null_space(feasible.matrix[equal]) if equal.any() else np.eye(len(origin))
-        matrix = feasible.matrix[~equal] @ free
-        bound, start = (feasible.bound - feasible.matrix @ origin)[~equal], np.zeros(free.shape[1])
+        origin, free = feasible.interior_point(), feasible.free_directions()
+        matrix = feasible.matrix[~feasible.equality] @ free
+        bound = (feasible.bound - feasible.matrix @ origin)[~feasible.equality]
+        start = np.zeros(free.shape[1])
         if problem.consumption:
             lower, upper = problem.consumption.rates
             sides = 1 + (upper < np.inf)
@@ -101,11 +102,22 @@ class _Stage:
             torch.from_numpy(matrix),
             torch.from_numpy(bound).expand(len(states), -1),
             self._curved_slack,
+            None if self._smooth or feasible.volatility else self._concavity,  # spares autograd
         )
 
     def control(self, z: Tensor) -> tuple[Tensor, Tensor]:
         weights = self._origin + z[:, : self._free.shape[1]] @ self._free.T
         return weights, self._state[1] * (z[:, -1] if self._consumes else 0)
+
+    def _concavity(self, z: Tensor) -> Tensor:
+        """Minus the Hessian of H: Q for the weights, and -x^2 U'' for the rate of consumption."""
+        local, extra = self._hamiltonian, int(self._consumes)
+        risk = self._free.T @ torch.from_numpy(local.covariance) @ self._free
+        bend = torch.from_numpy(local.curvature)[:, None, None] * pad(risk, (0, extra, 0, extra))
+        if self._consumes:
+            curvature = local.problem.utility.derivatives(self.control(z)[1])[1]
+            bend[:, -1, -1] = -(self._state[1] ** 2) * curvature
+        return bend
 
     def _curved_slack(self, z: Tensor) -> Tensor:
         (t, wealth, factors), (weights, consumption) = self._state, self.control(z)

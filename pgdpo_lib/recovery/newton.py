@@ -21,6 +21,7 @@ class BarrierProblem:
     matrix: Tensor
     bound: Tensor
     curved: Callable[[Tensor], Tensor]
+    concavity: Callable[[Tensor], Tensor] | None = None  # minus the Hessian of `_smooth_part`
 
     def value(self, z: Tensor, eps: Tensor) -> Tensor:
         """The barrier objective; NaN outside the interior."""
@@ -61,8 +62,11 @@ class BarrierProblem:
         stiffness = eps[:, None] / slack**2
         if solver == "dense":
             units = torch.eye(z.shape[1], dtype=z.dtype)[:, None].expand(-1, len(z), -1)
-            rows = (self.matrix.T * stiffness[:, None]) @ self.matrix
-            return gradient, _solve_dense(smooth_product(units).transpose(0, 1) + rows, gradient)
+            bend = self.concavity(z) if self.concavity else smooth_product(units).transpose(0, 1)
+            wide = self.matrix.count_nonzero(1) > 1  # the other rows add only to the diagonal
+            bend = bend + (self.matrix[wide].T * stiffness[:, None, wide]) @ self.matrix[wide]
+            bend.diagonal(0, 1, 2).add_(stiffness[:, ~wide] @ self.matrix[~wide] ** 2)
+            return gradient, _solve_dense(bend, gradient)
 
         def product(vector: Tensor) -> Tensor:
             return smooth_product(vector) + (stiffness * (vector @ self.matrix.T)) @ self.matrix
@@ -90,7 +94,7 @@ class BarrierProblem:
 def _solve_dense(curvature: Tensor, gradient: Tensor) -> Tensor:
     root, failed = torch.linalg.cholesky_ex(curvature)
     direction = torch.cholesky_solve(gradient[..., None], root)[..., 0]
-    if (bent := (failed > 0) & curvature.isfinite().all(2).all(1)).any():
+    if (bent := (failed > 0) & curvature.sum((1, 2)).isfinite()).any():
         # A nonconvex constraint can spoil concavity: flipped eigenvalues still give an ascent.
         values, vectors = torch.linalg.eigh(curvature[bent])
         values = torch.maximum(values.abs(), 1e-15 * values.abs().amax(1, keepdim=True))

@@ -38,6 +38,9 @@ class Checkpoints:
         root = os.environ.get("PGDPO_CACHE") or project_root() / "outputs" / "cache"
         return cls(Path(root) / fingerprint(problem, ranges, settings, _RECIPE))
 
+    def epochs(self) -> list[int]:
+        return [int(path.stem) for path in self.folder.glob("*.npz") if path.stem.isdigit()]
+
     def lock(self) -> FileLock:
         """A second process that wants the same run waits, then finds it done."""
         self.folder.mkdir(parents=True, exist_ok=True)
@@ -50,8 +53,7 @@ class Checkpoints:
 
     def restore(self, actor: Actor, optimiser: Adam, at_most: int) -> None:
         """Load the latest readable checkpoint of at most this many epochs, if there is one."""
-        stored = [int(path.stem) for path in self.folder.glob("*.npz") if path.stem.isdigit()]
-        for epochs in sorted((e for e in stored if e <= at_most), reverse=True):
+        for epochs in sorted((e for e in self.epochs() if e <= at_most), reverse=True):
             try:
                 _, arrays = load_archive(self.folder / f"{epochs}.npz", _FORMAT, _VERSION)
             except ValueError as error:

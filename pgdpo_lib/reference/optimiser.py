@@ -15,7 +15,7 @@ class Adam:
 
     def __init__(self, networks: torch.nn.Module, learning_rate: float) -> None:
         self._parameters = dict(networks.named_parameters())
-        self._update = partial(adam, lr=learning_rate, maximize=True, fused=True, **_DEFAULTS)
+        self._update: Any = partial(adam, lr=learning_rate, maximize=True, fused=True, **_DEFAULTS)
         self.state = {name: parameter.detach() for name, parameter in self._parameters.items()}
         for name, parameter in self._parameters.items():
             self.state[f"{name}.exp_avg"] = torch.zeros_like(parameter)

@@ -4,21 +4,17 @@ from contextlib import nullcontext
 
 import numpy as np
 import torch
-from torch import Tensor
 
 from pgdpo_lib.checks import number, whole
 from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.market import Market
 from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.transition import ReducedStep, step
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.checkpoints import Checkpoints
+from pgdpo_lib.reference.objective import mean_payoff
 from pgdpo_lib.reference.optimiser import Adam
 
 _SAVE_EVERY = 250
-# Reached only early on: a fresh softplus actor holds 0.7 of its wealth in every asset.
-_WEALTH_RANGE = (1e-8, 1e8)
 
 
 def train(
@@ -32,8 +28,12 @@ def train(
     learning_rate: float = 1e-4,
     device: str = "cpu",
     cache: bool = True,
+    direct: bool = False,
 ) -> Actor:
     """Train an actor with Adam. An epoch is one update on `batch` fresh rollouts of `steps` steps.
+
+    With at most one factor the rollouts read the actor from a table, which is several times faster
+    than the paper's way: `direct` calls it at every point of every rollout.
 
     With `cache`, training goes on from the latest stored checkpoint of the same run, and ends at
     the same weights as an unbroken run.
@@ -46,12 +46,16 @@ def train(
     optimiser = Adam(actor.networks, learning_rate)
     settings = (int(seed), steps, batch, learning_rate, device)
     store = Checkpoints.of(problem, domain, settings) if cache else None
+    if store and store.epochs():
+        direct = True  # a stored run whose key names no method was trained so, and goes on so
+    elif store:
+        store = Checkpoints.of(problem, domain, (*settings, "direct" if direct else "table"))
     with store.lock() if store else nullcontext():
         if store:
             store.restore(actor, optimiser, epochs)
         for epoch in progress(range(len(actor.history) + 1, epochs + 1), "training"):
             rng = np.random.default_rng([seed, epoch])
-            objective = _mean_payoff(actor, domain, steps, batch, rng, device)
+            objective = mean_payoff(actor, domain, steps, batch, rng, device, direct)
             if not optimiser.ascend(objective):
                 raise ValueError(
                     f"training overflowed at epoch {epoch}: the utility of some rollout is not "
@@ -71,47 +75,3 @@ def available_device(name: str) -> torch.device:
     except (RuntimeError, AssertionError, TypeError, ImportError):
         raise ValueError(f"device {name!r} is not available here; 'cpu' always is") from None
     return torch.device(name)
-
-
-def _mean_payoff(
-    actor: Actor, domain: Domain, steps: int, batch: int, rng: np.random.Generator, device: str
-) -> Tensor:
-    """The Monte Carlo objective, with discounts relative to each start state.
-
-    The actor runs in single precision, and wealth, whose range is far wider, in double.
-    """
-    problem, market = actor.problem, actor.problem.market
-    starts = domain.sample(problem, batch, seed=rng)
-    shocks = market.k + (1 if isinstance(market, Market) else market.n)
-    time_left, wealth, factors, noise = (
-        torch.tensor(array, device=device)
-        for array in (
-            starts.time_left(problem),
-            starts.wealth,
-            starts.factors,
-            rng.standard_normal((steps, batch, shocks)),
-        )
-    )
-    reduced = (
-        ReducedStep(market, shocks, torch.float32, device) if isinstance(market, Market) else None
-    )
-    h = time_left / steps
-    elapsed = torch.arange(steps, device=device)[:, None] * h
-    consumed = []
-    for left, increment in zip(time_left - elapsed, noise * h.sqrt()[:, None], strict=True):
-        latent = actor.latent(left.float(), wealth.float(), factors.float())
-        weights, rate = actor.chart.proportions(latent)
-        consumed.append(rate * wealth)
-        if reduced:
-            growth, moved = reduced(reduced.summarise(weights, rate), factors.T, h, increment.T)
-            wealth, factors = wealth * growth.exp(), moved.T
-        else:
-            action = weights.double(), consumed[-1]
-            t = problem.horizon - left
-            wealth, factors = step(market, t, wealth, factors, *action, h, increment)
-        wealth = wealth.clamp(*_WEALTH_RANGE)
-    payoff = problem.bequest * torch.exp(-problem.discount * time_left) * problem.utility(wealth)
-    if problem.consumption:
-        rewards = torch.exp(-problem.discount * elapsed) * problem.utility(torch.stack(consumed))
-        payoff = payoff + h * rewards.sum(0)
-    return payoff.mean()

@@ -50,19 +50,13 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--force", action="store_true", help="repeat finished runs too")
     where = run.add_mutually_exclusive_group()
     where.add_argument(
-        "--jobs", metavar="N", type=_positive, help="runs at a time (default: one for each core)"
+        "--jobs", metavar="N", type=int, help="runs at a time (default: one for each core)"
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="send the runs to a Dask cluster")
     where.add_argument(
         "--report-only", action="store_true", help="run nothing; report the finished runs"
     )
     return parser
-
-
-def _positive(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"must be a whole number of at least 1, not {text!r}")
-    return int(text)
 
 
 def _project_folder() -> Path:

@@ -12,7 +12,7 @@ from pgdpo_lib.files import read_yaml
 # These test the paper's claims but fill no cell, so published.csv does not name them.
 _CLAIM_ONLY_RUNS = ("11_error_bound",)
 # The longest notebooks start first, so that no core is left with one of them at the end.
-_LONGEST_FIRST = ("06", "12", "08", "10", "09", "05", "07", "11")
+_LONGEST_FIRST = ("12", "06", "08", "10", "09", "07", "11", "05")
 
 _LIBRARY = Path(__file__).resolve().parents[1]
 # No result of a run depends on these. A wheel also keeps its notebooks inside the package.

@@ -1,25 +1,32 @@
-"""Execute jobs on this machine's cores, each in a subprocess that hands its files back as bytes."""
+"""Execute jobs on this machine's cores, each in a kernel of its own, and hand back their files."""
 
+import json
 import os
-import subprocess
-import sys
-import tempfile
 import threading
 import time
 from collections.abc import Callable, Generator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, TextIO
+
+from jupyter_client import AsyncKernelClient, KernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+from papermill import execute_notebook
 
 from pgdpo_lib.reproduce.finished_runs import RunStore
 from pgdpo_lib.reproduce.job_definition import Job, Outcome
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
 
-_HOST = Path(__file__).with_name("kernel_host.py")
-# Sums are ordered differently on more threads, and results must not depend on the scheduling.
-_ONE_THREAD = dict.fromkeys(
-    ("OMP_NUM_THREADS", "MKL_NUM_THREADS", "OPENBLAS_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
-)
+_ENVIRONMENT = {
+    # Sums are ordered differently on more threads, and results must not depend on the scheduling.
+    **{f"{library}_NUM_THREADS": "1" for library in ("OMP", "MKL", "OPENBLAS")},
+    "VECLIB_MAXIMUM_THREADS": "1",
+    # glibc then reuses the memory of large arrays, instead of asking the system for it each time.
+    "MALLOC_MMAP_MAX_": "0",
+    "MALLOC_TRIM_THRESHOLD_": str(2**30),
+}
 
 
 def run_locally(jobs: list[Job], store: RunStore, cwd: Path, at_once: int) -> Outcomes:
@@ -45,42 +52,42 @@ def run_locally(jobs: list[Job], store: RunStore, cwd: Path, at_once: int) -> Ou
 
 
 def execute(job: Job, log: Path, cwd: Path, cancelled: Callable[[], bool]) -> Outcome:
-    """Run `job` in a scratch folder of its own, writing to `log` as it goes."""
-    started = time.monotonic()
-    with tempfile.TemporaryDirectory(prefix="pgdpo-") as folder:
+    """Run `job` with a scratch folder of its own, writing to `log` as it goes."""
+    started, error = time.monotonic(), None
+    log.parent.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(prefix="pgdpo-") as folder, log.open("w", encoding="utf-8") as stream:
         scratch = Path(folder)
-        (scratch / "input.ipynb").write_text(job.notebook, encoding="utf-8")
-        (scratch / "parameters.json").write_text(job.parameters, encoding="utf-8")
-        status = _run_host(scratch, log, cwd, cancelled)
-
-        paths = list(scratch.glob("executed.ipynb"))
-        results = list(scratch.glob("output/**/results.csv"))
-        error = None
-        if status != 0:
-            error = f"the notebook stopped (exit status {status})"
-        elif len(results) != 1 or not results[0].with_name("run.json").exists():
-            error = "the notebook must write one results.csv, and run.json beside it"
-        else:
-            paths += [results[0], results[0].with_name("run.json")]
-        files = {path.name: path.read_bytes() for path in paths}
+        try:
+            _run_notebook(job, scratch, stream, cwd, cancelled)
+        except Exception as failure:  # of a cell or of the kernel: the other runs go on
+            print(failure, file=stream)
+            error = f"the notebook stopped ({type(failure).__name__})"
+        results = [*scratch.glob("output/**/results.csv")]
+        results += [path.with_name("run.json") for path in results]
+        if len(results) != 2 or not results[1].exists():
+            error = error or "the notebook must write one results.csv, and run.json beside it"
+        kept = [*scratch.glob("executed.ipynb"), *([] if error else results)]
+        files = {path.name: path.read_bytes() for path in kept}
     return Outcome(error, time.monotonic() - started, files)
 
 
-def _run_host(scratch: Path, log: Path, cwd: Path, cancelled: Callable[[], bool]) -> int:
-    log.parent.mkdir(parents=True, exist_ok=True)
-    with (
-        log.open("wb") as stream,
-        subprocess.Popen(
-            [sys.executable, "-u", _HOST, scratch],
-            stdin=subprocess.PIPE,
-            stdout=stream,
-            stderr=subprocess.STDOUT,
-            cwd=cwd,
-            env=os.environ | _ONE_THREAD,
-            start_new_session=True,  # Ctrl-C reaches us alone, and we stop the host in order
-        ) as host,
-    ):
-        while host.poll() is None and not cancelled():
-            time.sleep(0.1)
-    # Leaving the block closed the host's input, which stops it, and waited for it.
-    return host.returncode
+def _run_notebook(
+    job: Job, scratch: Path, log: TextIO, cwd: Path, cancelled: Callable[[], bool]
+) -> None:
+    """The kernel ends by itself if this process is killed, and Ctrl-C does not reach it."""
+    source = scratch / "input.ipynb"
+    source.write_text(job.notebook, encoding="utf-8")
+    parameters = json.loads(job.parameters) | {"output_dir": str(scratch / "output")}
+    # With no folder to search, python3 is this interpreter, even if it is not activated.
+    kernel: Any = KernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
+    kernel.client_factory = AsyncKernelClient  # which notices that its kernel has died
+    kernel.start_kernel(cwd=cwd, env=os.environ | _ENVIRONMENT, stdout=log, stderr=log)
+    files = {"output_path": scratch / "executed.ipynb", "stdout_file": log, "stderr_file": log}
+    options = {"parameters": parameters, "kernel_name": "python3", "progress_bar": False, **files}
+    with ThreadPoolExecutor(1) as thread:
+        run = thread.submit(execute_notebook, source, km=kernel, **options)
+        while wait([run], timeout=0.1).not_done:
+            if cancelled():
+                kernel.provisioner.process.kill()
+    kernel.shutdown_kernel(now=True)
+    run.result()

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from pgdpo_lib.checks import whole
 from pgdpo_lib.files import write_atomically
 from pgdpo_lib.notebook.published import KEY, PROSE, load_published
 from pgdpo_lib.reproduce import report
@@ -37,6 +38,7 @@ def reproduce(
     """
     if force and report_only:
         raise ValueError("--force repeats runs, so it cannot go with --report-only")
+    at_once = _usable_cores() if jobs is None else whole("--jobs", jobs)
     outputs = (output_dir or root / "outputs").resolve()
     # Read everything first, so that a typo stops the command now and not after the runs.
     published = load_published(root / "params")
@@ -52,7 +54,7 @@ def reproduce(
         pending = [job for job in selected if force or store.finished(job) is None]
         print(f"{len(pending)} to run, {len(selected) - len(pending)} finished and unchanged.")
         if pending:
-            failed = _run(pending, store, root, jobs or _usable_cores(), scheduler)
+            failed = _run(pending, store, root, at_once, scheduler)
 
     # Read again: the runs take a while, and reasons or other tables may have changed meanwhile.
     ledger = Ledger.load(outputs)

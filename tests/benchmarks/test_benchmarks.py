@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+import torch
 
 import pgdpo_lib as pg
 
@@ -61,3 +62,39 @@ def test_the_hpinn_approaches_the_closed_form():
     )
     before = pg.rmse(network.control(states).weights, truth)
     assert pg.rmse(network.fit(300, batch=64).control(states).weights, truth) < before / 5
+
+
+@pytest.mark.parametrize(("k", "gamma"), [(0, 3), (1, 1), (3, 0.5)])
+def test_the_hpinns_residuals_are_those_that_autograd_gives(random_market, k, gamma):
+    market, limits = random_market(4, k), [pg.LongOnly(), pg.NoBorrowing()]
+    problem = pg.Problem(market, pg.CRRA(gamma), 2.0, 0.1, limits, bequest=1.5)
+    network = pg.HPINN(problem, pg.Domain(), seed=0).fit(5, batch=8)
+    for layer in network._value:
+        layer[:] = [part.double() for part in layer]
+    states = pg.Domain().sample(problem, 3, seed=0)
+    points = torch.tensor(np.c_[states.time_left(problem), states.wealth, states.factors])
+    found = network._residuals(points[:, 0], points[:, 1], points[:, 2:]).detach().numpy()
+
+    def value(point):
+        return network.value(point[:1], point[1:2], point[None, 2:])[0]
+
+    for i, (point, weights) in enumerate(zip(points, network.control(states).weights, strict=True)):
+        x, y, calculus = states.wealth[i], states.factors[i], torch.autograd.functional
+        slope, bend = (
+            calculus.jacobian(value, point).numpy(),
+            calculus.hessian(value, point).numpy()[1:, 1:],
+        )
+        growth = market.risk_free + weights @ market.expected_excess(y)
+        drift = np.r_[-1, x * growth, market.speed * (market.factor_mean - y)]
+        loading = np.vstack([x * weights @ market.return_loading, market.factor_loading])
+        hjb = drift @ slope + np.sum(loading @ loading.T * bend) / 2 - 0.1 * value(point).item()
+        terminal = value(point * (torch.arange(2 + k) > 0)) - 1.5 * problem.utility(point[1])
+        ascent = x * (
+            slope[1] * market.expected_excess(y) + market.return_loading @ (bend[0] @ loading)
+        )
+        unit = x ** (1 - gamma)
+        nearest = (
+            pg.QuadraticProgram(np.eye(4), problem.feasible).solve(weights + ascent / unit).weights
+        )
+        expected = hjb / unit, terminal.item() / unit, np.linalg.norm(weights - nearest)
+        np.testing.assert_allclose(found[:, i], expected, rtol=1e-9, atol=1e-12)

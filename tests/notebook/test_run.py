@@ -1,49 +1,137 @@
 """A notebook's parameters and result files."""
 
+import json
+from pathlib import Path
+
 import pandas as pd
 import pytest
 
 import pgdpo_lib as pg
+from pgdpo_lib.notebook.published import read_cells
 
-DEFAULTS = (
-    'n = 100\ngamma = 2.0\nsteps = None\nsizes = [1]\nflag = True\ndevice = "cpu"\noutput_dir = ""'
-)
+IMPORTS = """
+from typing import Annotated, Optional
+from pgdpo_lib import Count, Device, Positive, Range, SampleSize
+Share = Annotated[float, Range(at_least=0, below=1)]
+Correlation = Annotated[float, Range(at_least=-1, at_most=1)]
+"""
+DECLARED = """
+n: Count = 100
+gamma: Positive = 3
+drift: float = 0.0
+share: Share = 0.5
+rho: "Correlation" = 0
+rollouts: SampleSize = 8
+steps: Optional[Count] = None
+patience: int | None = 5
+sizes: list[Count] = [1]
+flag: bool = True
+options: dict = {}
+device: Device = "cpu"
+output_dir: str = ""
+"""
+UNDECLARED = """
+n = 100
+gamma = 3
+drift = 0.0
+steps = None
+sizes = [1]
+limits = ["LongOnly"]
+flag = True
+output_dir = ""
+"""
+BOTH = pytest.mark.parametrize("cell", [DECLARED, UNDECLARED], ids=["declared", "undeclared"])
 
 
-def start(injected, folder):
-    namespace = {"In": ["", DEFAULTS, f"# Parameters\noutput_dir = {str(folder)!r}\n{injected}"]}
-    exec("\n".join(namespace["In"]), namespace)
+def start(injected, folder, cell=DECLARED):
+    cells = [IMPORTS, cell, f"# Parameters\noutput_dir = {str(folder)!r}\n{injected}"]
+    exec("\n".join(cells), namespace := {"In": cells})
     return pg.Run("demo", namespace), namespace
 
 
 @pytest.mark.parametrize(
     ("injected", "message"),
     [
-        ("N = 100", "unknown parameter 'N'. Did you mean 'n'"),
-        ("n = 0", "'n' must be a whole number"),
-        ("n = 'ten'", "'n' must be a whole number"),
+        ("n = 0", "'n' must be at least 1"),
         ("n = 2.5", "'n' must be a whole number"),
-        ("n = True", "'n' must be a whole number"),
+        ("n = None", "'n' must be a whole number"),
         ("gamma = -1", "'gamma' must be greater than 0"),
-        ("gamma = float('nan')", "'gamma' must be a finite"),
-        ("steps = 0", "'steps'"),
-        ("flag = 'perhaps'", "'flag'"),
+        ("share = 1", "'share' must be below 1"),
+        ("rho = 1.01", "'rho' must be at most 1"),
+        ("rollouts = 2", "'rollouts' must be at least 4"),
+        ("rollouts = 7", "'rollouts' must be even"),
+        ("steps = 0", "'steps' must be at least 1"),
+        ("sizes = [1, 0]", "'sizes' must be at least 1"),
+        ("options = 3", "'options' must be a dict"),
         ("device = 'abacus'", "device 'abacus'"),
     ],
 )
-def test_a_bad_parameter_is_named(injected, message, tmp_path):
+def test_a_parameter_outside_its_declaration_is_named(injected, message, tmp_path):
     with pytest.raises(ValueError, match=message):
         start(injected, tmp_path)
 
 
-def test_parameters_that_arrive_as_text_are_converted(tmp_path):
-    _, namespace = start("gamma = '1e-3'\nflag = 'false'\nsizes = '[2, 3]'\nn = 1e3", tmp_path)
-    assert [namespace[name] for name in ("gamma", "flag", "sizes", "n")] == [
-        1e-3,
-        False,
-        [2, 3],
-        1000,
-    ]
+@BOTH
+@pytest.mark.parametrize(
+    ("injected", "message"),
+    [
+        ("N = 100", "unknown parameter 'N'. Did you mean 'n'"),
+        ("n = 'ten'", "'n' must be a .* number"),
+        ("n = True", "'n' must be a .* number"),
+        ("gamma = float('nan')", "'gamma' must be a finite"),
+        ("sizes = []", "'sizes' must not be empty"),
+        ("flag = 'perhaps'", "'flag' must be a bool"),
+        ("output_dir = 2024.10", "'output_dir' must be text, not 2024.1.* -r"),
+    ],
+)
+def test_a_parameter_of_the_wrong_kind_is_named(injected, message, cell, tmp_path):
+    with pytest.raises(ValueError, match=message):
+        start(injected, tmp_path, cell)
+
+
+@BOTH
+@pytest.mark.parametrize(
+    ("name", "given", "expected"),
+    [
+        ("gamma", 2.5, 2.5),
+        ("gamma", "1e-3", 1e-3),
+        ("drift", 0, 0.0),
+        ("drift", -0.5, -0.5),
+        ("n", 1e3, 1000),
+        ("steps", 8.0, 8),
+        ("steps", None, None),
+        ("flag", "false", False),
+        ("sizes", "[2, 3]", [2, 3]),
+        ("sizes", 2, [2]),
+    ],
+)
+def test_a_good_parameter_arrives_in_its_type(name, given, expected, cell, tmp_path):
+    assert repr(start(f"{name} = {given!r}", tmp_path, cell)[1][name]) == repr(expected)
+
+
+def test_an_optional_parameter_takes_none_whatever_its_default(tmp_path):
+    assert start("patience = None", tmp_path)[1]["patience"] is None
+
+
+def test_a_whole_number_as_text_is_taken_with_a_warning(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with pytest.warns(UserWarning, match="taken as '2024'"):
+        assert start("output_dir = 2024", "")[0].folder.parent.name == "2024"
+
+
+def test_results_of_format_1_read_as_those_of_today(tmp_path):
+    stored = Path(__file__).with_name("run_format_1")
+    old, rows = (
+        json.loads((stored / "run.json").read_text()),
+        read_cells(stored / "results.csv", "value"),
+    )
+    run, _ = start("", tmp_path)
+    for *key, metric, value in rows.values:
+        run.record(*key, **{metric: value})
+    run.finish()
+    assert (run.folder / "results.csv").read_text() == (stored / "results.csv").read_text()
+    new = json.loads((run.folder / "run.json").read_text())
+    assert new["format"] == old["format"] and new.keys() >= old.keys()
 
 
 def test_parameters_are_found_without_a_history_of_cells(tmp_path):

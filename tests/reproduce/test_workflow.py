@@ -210,8 +210,8 @@ def test_bad_input_stops_before_any_run(project, executed, capsys):
     assert "choose from first, second, third" in capsys.readouterr().err
     assert cli.main(["reproduce", "--report-only"]) == 2
     assert "no finished run" in capsys.readouterr().err
-    with pytest.raises(SystemExit):
-        cli.main(["reproduce", "--jobs", "0"])
+    assert cli.main(["reproduce", "--jobs", "0"]) == 2
+    assert "--jobs must be a whole number of at least 1" in capsys.readouterr().err
     (project / "params/05_tiny_n1.yaml").unlink()
     assert cli.main(["reproduce"]) == 2
     assert "05_tiny_n1.yaml is missing" in capsys.readouterr().err
