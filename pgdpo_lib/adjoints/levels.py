@@ -51,22 +51,16 @@ def harvest_levels(
     size = 2 + problem.market.k
     mean, covariance = np.zeros((len(states), size)), np.zeros((len(states), size, size))
     for block, counts in rollouts.blocks(len(states), pairs, 2, steps, "levels"):
-        generators = streams(seed, 0, block)
-        origin, total, products = None, 0.0, 0.0
+        generators, parts = streams(seed, 0, block), []
         for count in counts:
             pathwise = rollouts.adjoints(
                 time_left[block],
                 wealth[block, None].expand(-1, 2 * count),
                 factors[:, block, None].expand(-1, -1, 2 * count),
                 rollouts.noise(generators, count, steps),
-            ).numpy()
-            units = ((pathwise[..., :count] + pathwise[..., count:]) / 2).transpose(1, 0, 2)
-            if origin is None:  # moments about a first mean lose no digits
-                origin = units.mean(2, keepdims=True)
-            units = units - origin
-            total, products = total + units.sum(2, keepdims=True), products + units @ units.mT
-        offset = np.asarray(total) / pairs
-        mean[block] = (offset + origin)[..., 0]
-        covariance[block] = (products / pairs - offset @ offset.mT) / (pairs - 1)
+            )
+            parts.append(pathwise.unflatten(2, (2, count)).mean(2))  # each with its mirror image
+        for i, units in enumerate(torch.cat(parts, 2).unbind(1), block.start):
+            mean[i], covariance[i] = units.mean(1).numpy(), units.cov().numpy() / pairs
     require_finite(mean, states)
     return Levels(mean[:, 0], mean[:, 1], mean[:, 2:], covariance)

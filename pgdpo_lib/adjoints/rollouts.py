@@ -8,7 +8,7 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.adjoints.fast import fast_adjoints
-from pgdpo_lib.adjoints.textbook import GRAPHS, textbook_adjoints
+from pgdpo_lib.adjoints.textbook import textbook_adjoints
 from pgdpo_lib.checks import Array, whole
 from pgdpo_lib.model.charts import ProportionalChart
 from pgdpo_lib.model.market import is_affine
@@ -27,17 +27,9 @@ class Rollouts:
     `auto`, which is fast wherever that applies.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        reference: Reference,
-        path: str = "auto",
-        graph: str = "fixed_latent",
-    ) -> None:
+    def __init__(self, problem: Problem, reference: Reference, path: str, graph: str) -> None:
         if path not in PATHS:
             raise ValueError(f"path must be one of {', '.join(PATHS)}, not {path!r}")
-        if graph not in GRAPHS:
-            raise ValueError(f"graph must be one of {', '.join(GRAPHS)}, not {graph!r}")
         market = problem.market
         is_proportional = isinstance(reference.chart, ProportionalChart)
         fast_applies = is_affine(market) and is_proportional and graph == "fixed_latent"

@@ -91,7 +91,7 @@ class HPINN(Reference):
     def _derivatives(self, signal: Tensor) -> tuple[Tensor, Tensor, Tensor]:
         """v; its slopes in (T - t, xi = log x, y); and [v_xixi, v_xiy, tr(Sigma_Y v_yy)].
 
-        The chain rule carries them forwards, in half the time of nested autograd.
+        The chain rule carries them forwards, which is faster than nested autograd.
         """
         root = signal.new_tensor(self._market.factor_loading[:, : self._market.k].T)
         slopes = signal.new_tensor(np.diag(1 / self._reach))[:, None]
@@ -127,7 +127,7 @@ def _apply(layers: _Layers, signal: Tensor) -> Tensor:
 
 def _project_onto_simplex(point: Tensor) -> Tensor:
     """The nearest point with nonnegative entries that sum to at most one."""
-    totals = np.cumsum(-np.sort(-point.detach().numpy()), 1)  # numpy sorts ten times faster
+    totals = np.cumsum(-np.sort(-point.detach().numpy()), 1)  # numpy's sort is the faster
     levels = (totals - 1) / np.arange(1, point.shape[1] + 1)
     held = point > point.new_tensor(levels.max(1, keepdims=True))
     level = ((point * held).sum(1, True) - 1) / held.sum(1, True)

@@ -85,6 +85,8 @@ class ReducedStep:
 
     def move(self, factors: Tensor, h: Tensor, increment: Tensor) -> Tensor:
         """The next factors (k, ...), which no control affects."""
+        if not self._k:
+            return factors
         column = (-1, *[1] * (factors.ndim - 1))
         drift = self._speed.view(column) * h * (self._mean.view(column) - factors)
         return factors + drift + torch.tensordot(self._factor_loading, increment[: self._k], 1)

@@ -7,6 +7,7 @@ call there, so a range comes through a name such as those below.
 import ast
 import difflib
 import math
+import re
 import warnings
 from contextlib import suppress
 from dataclasses import dataclass
@@ -17,6 +18,8 @@ import yaml
 
 from pgdpo_lib.checks import number
 from pgdpo_lib.reference.training import available_device
+
+_INJECTED = "# Parameters\n"  # how papermill's cell begins
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,21 +57,25 @@ def resolve_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
     defaults: dict[str, Any] = {}
     overridden: list[str] = []
     annotations = dict(namespace.get("__annotations__", {}))  # Python 3.14 leaves only the source
-    for source in namespace.get("In", ()):
+    cells = namespace.get("In", ())
+    for source in cells:
         with suppress(SyntaxError, ValueError):
             values, declared = _assignments(source)
             annotations |= declared
-            if source.startswith("# Parameters\n"):
+            if source.startswith(_INJECTED):
                 overridden += values
             else:
                 defaults = {k: ast.literal_eval(v) for k, v in values.items()} | defaults
     defaults = defaults or _plain_globals(namespace)
+    own_code = "\n".join(source for source in cells if not source.startswith(_INJECTED))
     for name in overridden:
-        if name not in defaults:
+        if name not in defaults or not re.search(rf"^[^#\n]*\b{name}\b", own_code, re.M):
+            defaults.pop(name, None)
             close = difflib.get_close_matches(name.lower(), defaults, 1)
             hint = f" Did you mean {close[0]!r}?" if close else ""
             raise ValueError(f"unknown parameter {name!r}.{hint} Known: {', '.join(defaults)}")
-    kinds = get_type_hints(SimpleNamespace(__annotations__=annotations), namespace, None, True)
+    wanted = {name: annotations[name] for name in defaults if name in annotations}
+    kinds = get_type_hints(SimpleNamespace(__annotations__=wanted), namespace, include_extras=True)
     return {
         name: _checked(name, namespace[name], kinds.get(name), default)
         for name, default in defaults.items()

@@ -32,8 +32,8 @@ def train(
 ) -> Actor:
     """Train an actor with Adam. An epoch is one update on `batch` fresh rollouts of `steps` steps.
 
-    With at most one factor the rollouts read the actor from a table, which is several times faster
-    than the paper's way: `direct` calls it at every point of every rollout.
+    With at most one factor the rollouts read the actor from a table, which is faster than the
+    paper's way: `direct` calls it at every point of every rollout.
 
     With `cache`, training goes on from the latest stored checkpoint of the same run, and ends at
     the same weights as an unbroken run.

@@ -31,7 +31,7 @@ def on_common_noise(problem, path, paths):
     market, rng = problem.market, np.random.default_rng(0)
     states = pg.Domain().sample(problem, 2, seed=0)
     return (
-        Rollouts(problem, pg.Actor(problem, seed=1), path)
+        Rollouts(problem, pg.Actor(problem, seed=1), path, "fixed_latent")
         .adjoints(
             torch.tensor(states.time_left(problem)),
             torch.tensor(states.wealth)[:, None].expand(-1, paths),
@@ -81,7 +81,7 @@ def test_the_textbook_path_matches_finite_differences_when_volatility_moves():
         return pg.payoff(problem, rule, *map(noise.new_tensor, ([1.0], [x], [[y]])), noise).item()
 
     start = map(noise.new_tensor, ([1.0], [[1.2]], [[[0.1]]]))
-    found = Rollouts(problem, rule, graph="frozen_feedback").adjoints(*start, noise.mT[..., None])
+    found = Rollouts(problem, rule, "auto", "frozen_feedback").adjoints(*start, noise.mT[..., None])
     d = 1e-4
     grid = np.array([[value(1.2 + i * d, 0.1 + j * d) for j in (-1, 0, 1)] for i in (-1, 0, 1)])
     slopes = (grid[2] - grid[0]) / (2 * d)
@@ -152,6 +152,8 @@ def test_bad_budgets_and_states_are_refused():
         pg.outer_paths(problem, 512)
     with pytest.raises(ValueError, match="continuations must be even"):
         pg.harvest_levels(problem, optimum, state, seed=0, continuations=7)
+    with pytest.raises(ValueError, match="graph must be one of"):
+        pg.harvest_levels(problem, optimum, state, seed=0, graph="frozen")
     with pytest.raises(ValueError, match="no time is left at state 1"):
         pg.harvest_levels(problem, optimum, pg.States([0.0, 1.0], 1.0), seed=0)
     with pytest.raises(ValueError, match="not finite at state 0"):

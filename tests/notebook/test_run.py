@@ -109,6 +109,22 @@ def test_a_good_parameter_arrives_in_its_type(name, given, expected, cell, tmp_p
     assert repr(start(f"{name} = {given!r}", tmp_path, cell)[1][name]) == repr(expected)
 
 
+def test_a_cell_with_imports_and_expressions_is_checked_too(tmp_path):
+    cell = "from pgdpo_lib import Natural\nn: Natural = 2**3  # N of them\noutput_dir = ''"
+    assert start("n = 0", tmp_path, cell)[0].parameters["n"] == 0
+    for injected, message in (("n = -1", "'n' must be at least 0"), ("N = 1", "Did you mean 'n'")):
+        with pytest.raises(ValueError, match=message):
+            start(injected, tmp_path, cell)
+
+
+def test_the_manuals_example_runs(tmp_path, monkeypatch):
+    manual = (Path(pg.__file__).parent / "README.md").read_text("utf-8")
+    example = manual.split("```python")[1].split("```")[0]
+    monkeypatch.setattr("pgdpo_lib.notebook.results.project_root", lambda: tmp_path)
+    exec(example, namespace := {})
+    assert repr(namespace["run"].parameters["gamma"]) == "3.0"
+
+
 def test_an_optional_parameter_takes_none_whatever_its_default(tmp_path):
     assert start("patience = None", tmp_path)[1]["patience"] is None
 
