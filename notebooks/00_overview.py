@@ -24,7 +24,7 @@
 # These notebooks are an independent implementation of *Scalable Pontryagin-Guided
 # Adjoint-to-Control Recovery for Constrained Dynamic Portfolio Choice* by Jaegi Jeon, Jeonggyu Huh,
 # Hyeng Keun Koo and Byung Hwa Lim. This one runs their Algorithm 1 once, on a small budget, in
-# about ten seconds. You need some stochastic calculus and Python, but not the paper.
+# about 15 seconds. You need some stochastic calculus and Python, but not the paper.
 #
 # Every notebook starts with its parameters, which you are meant to change. The word after each
 # colon says what is allowed: a `Count` is a whole number from 1, a `Natural` one from 0, and a

@@ -21,7 +21,7 @@
 # optimum is the recovered action than the network's own?
 #
 # This follows Section 5.6 of the paper and regenerates its table `consumption_cap_qp`. The defaults
-# are the paper's budgets. It runs in about a minute, or in 20 seconds once the trained actor is
+# are the paper's budgets. It runs in under half a minute, and faster once the trained actor is
 # cached.
 
 # %%
@@ -98,7 +98,7 @@ print(f"The cap binds at {capped.sum()} of {states} states.")
 #
 # **A speed-up of ours.** The paper calls the networks at every step of every rollout. But they have
 # only two inputs, and a step needs only three numbers from them: the drift of log wealth, its
-# volatility, and the consumption rate. So in each epoch we compute those on a grid of about 500
+# volatility, and the consumption rate. So in each epoch we compute those on a grid of about 200
 # points, and the rollouts interpolate. The gradient flows back through that table to the networks.
 #
 # The networks, the batch, the random draws and the number of updates stay the paper's. What changes
@@ -249,7 +249,7 @@ right.set_yscale("symlog", linthresh=1e-3)
 # %%
 assets = np.arange(n)
 left, right = pg.panels(2)
-left.bar(assets, truth.weights[0], color="0.8", lw=0, label="exact")
+left.stairs(truth.weights[0], np.arange(n + 1) - 0.5, fill=True, color="0.8", lw=0, label="exact")
 for method, control in controls.items():
     weights, colour = control.weights, pg.COLOURS[method]
     left.plot(assets, weights.mean(0), ".", color=colour, label=method)

@@ -22,7 +22,7 @@
 #
 # This follows Section 5.2 of the paper and its supplement, and gives the tables
 # `adjoint_level_validation`, `z_estimator_ablation` and `jun_liu_mixed_adjoint_validation`. The
-# defaults are a lighter version that runs in about a minute; `params/06_adjoint_validation.yaml`
+# defaults are a lighter version that runs in half a minute; `params/06_adjoint_validation.yaml`
 # has the paper's budgets.
 
 # %%

@@ -21,7 +21,7 @@
 # barrier decoder and the exact QP compare?
 #
 # This follows Section 5.3 of the paper and gives its table `noshort_ablation`. The defaults are the
-# paper's budgets for ten assets, and take about a minute.
+# paper's budgets for ten assets, and take about 20 seconds.
 
 # %%
 import numpy as np

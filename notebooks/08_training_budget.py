@@ -21,7 +21,7 @@
 # away with a larger budget?
 #
 # This follows Section 5.4 of the paper and gives its table `training_budget_multiseed`. The
-# defaults are a lighter version that runs in about a minute; `params/08_training_budget.yaml` has
+# defaults are a lighter version that runs in half a minute; `params/08_training_budget.yaml` has
 # the paper's budgets.
 
 # %%

@@ -22,7 +22,7 @@
 #
 # This follows Section 5.5 of the paper and its supplement, and gives the tables
 # `liu_ko_factor_bpgdpo` and `initialization_diagnostic`. The defaults are a lighter version that
-# runs in about a minute; `params/09_predictable_returns_n100.yaml` and its siblings have the
+# runs in half a minute; `params/09_predictable_returns_n100.yaml` and its siblings have the
 # paper's budgets.
 
 # %%

@@ -22,7 +22,7 @@
 #
 # This follows Sections 3.5 and 5.8 of the paper and gives the tables `barrier_final_audit`,
 # `switching_region_audit` and `barrier_eps_audit`. The defaults are a lighter version that runs in
-# about a minute; `params/10_barrier.yaml` has the paper's budgets.
+# half a minute; `params/10_barrier.yaml` has the paper's budgets.
 
 # %%
 import cvxpy as cp

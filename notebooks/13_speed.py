@@ -20,7 +20,7 @@
 # **Question.** How much time do the tables and the shared QP workspace save, what accuracy does
 # a second buy, and how does `pg.solve` scale?
 #
-# This goes past the paper and runs in about two minutes. It is the project's benchmark. Every
+# This goes past the paper and runs in about a minute. It is the project's benchmark. Every
 # comparison is a ratio of wall-clock times from this one run, with caches off, so close other
 # programs first. The defaults cover 10 to 1,000 assets and 0 to 5 factors.
 

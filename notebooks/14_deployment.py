@@ -20,7 +20,7 @@
 # **Question.** The paper recovers actions at sampled states. How do we get a rule for *every*
 # state, and how do we know what it is worth?
 #
-# This goes past the paper and runs in about two minutes, most of it training the two DPO actors
+# This goes past the paper and runs in under two minutes, much of it training the two DPO actors
 # that we compare with.
 
 # %%

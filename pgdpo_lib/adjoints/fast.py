@@ -50,12 +50,13 @@ def fast_adjoints(
 
     def add_reward(amount: Tensor, weight: Tensor) -> None:
         marginal, curvature = problem.utility.derivatives(amount)
-        first = weight * amount * marginal
+        weighted = weight * amount
+        first = weighted * marginal
         sums[0] += first
         if second_order:
-            second = weight * amount.square() * curvature
+            second = weighted * amount * curvature
             sums[1] += second
-            sums[2:] += (first + second) * sensitivity
+            sums[2:].addcmul_(first, sensitivity).addcmul_(second, sensitivity)
 
     for j, normals in enumerate(noise):
         points = torch.cat([log_wealth[None], factors])

@@ -13,15 +13,9 @@ from pgdpo_lib.model.market import Factors, Market
 from pgdpo_lib.model.problem import Consumption, Problem
 from pgdpo_lib.model.utility import CRRA
 
-_MARKET_ARRAYS = (
-    "excess_return",
-    "covariance",
-    "loading",
-    "speed",
-    "factor_mean",
-    "factor_covariance",
-    "cross_covariance",
-)
+_RETURNS = ("excess_return", "covariance", "loading")
+_FACTORS = ("speed", "factor_mean", "factor_covariance", "cross_covariance")
+_ROWS = ("matrix", "bound", "equality")
 
 
 def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -42,10 +36,8 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
         "leverage": limits.leverage,
         "volatility": limits.volatility,
     }
-    arrays = {name: getattr(market, name) for name in _MARKET_ARRAYS}
-    return header, arrays | {
-        name: getattr(limits, name) for name in ("matrix", "bound", "equality")
-    }
+    arrays = {name: getattr(market, name) for name in _RETURNS + _FACTORS}
+    return header, arrays | {name: getattr(limits, name) for name in _ROWS}
 
 
 def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
@@ -62,9 +54,8 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
     excess_return = pd.Series(arrays["excess_return"], header["assets"])
     constraints: list[Constraint] = []
     if (bound := arrays["bound"]).size:
-        constraints += [
-            Linear(arrays["matrix"], np.where(arrays["equality"], bound, -np.inf), bound)
-        ]
+        lower = np.where(arrays["equality"], bound, -np.inf)
+        constraints += [Linear(arrays["matrix"], lower, bound)]
     constraints += [Leverage(header["leverage"])] if header["leverage"] else []
     constraints += [VolatilityCap(header["volatility"])] if header["volatility"] else []
     consumes = header["min_rate"] is not None

@@ -104,9 +104,8 @@ def hardware() -> str:
     """The processor, and how much of it this process uses."""
     name = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
-        name = (
-            Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0].strip("\t :")
-        )
+        facts = Path("/proc/cpuinfo").read_text()
+        name = facts.split("model name")[1].splitlines()[0].strip("\t :")
     return f"{name}, {torch.get_num_threads()} of {os.cpu_count()} cores"
 
 

@@ -19,7 +19,7 @@ from pgdpo_lib.reference.table import Table, summaries
 
 # Reached only early on: a fresh softplus actor holds 0.7 of its wealth in every asset.
 _WEALTH_RANGE = (1e-8, 1e8)
-_SPACING = {0: (0.07, 0.1), 1: (0.12, 0.25)}  # by k: in log(1 + T - t), in log(least wealth + x)
+_SPACING = {0: (0.1, 0.18), 1: (0.12, 0.25)}  # by k: in log(1 + T - t), in log(least wealth + x)
 _FACTOR_CELLS = 8
 _HEADROOM = 4  # the table ends at this many times the largest starting wealth
 
@@ -91,7 +91,7 @@ def _tabulated(
     ends += span * span.new_tensor(([[0], [1]] - rng.random(2 + k)) / cells)
 
     def at_nodes(grid: Tensor) -> Tensor:
-        return exact(grid[0, 0].expm1(), grid[1, 0].exp() - least, grid[2:, 0])[:, None]
+        return exact(grid[0, 0].expm1(), grid[1, 0].exp() - least, grid[2:, 0])[:, None].double()
 
     table = Table(at_nodes, ends[..., None, None], nodes)
 
@@ -100,7 +100,7 @@ def _tabulated(
         values = table(points[:, None]).squeeze(1)
         if (beyond := wealth > most).any():
             asked = exact(time_left[beyond], wealth[beyond], factors[:, beyond])
-            return values.masked_scatter(beyond, asked)
+            return values.masked_scatter(beyond, asked.double())
         return values
 
     return read

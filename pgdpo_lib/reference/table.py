@@ -30,14 +30,16 @@ class Table:
     def __init__(
         self, function: Callable[[Tensor], Tensor], ends: Tensor, nodes: Sequence[int]
     ) -> None:
-        self._centre, self._reach = ends.mean(0), (ends[1] - ends[0]) / 2 + 1e-12
+        centre, reach = ends.mean(0), (ends[1] - ends[0]) / 2 + 1e-12
+        self._offset, self._scale = -centre / reach, 1 / reach
         axes = [torch.linspace(-1, 1, count, dtype=ends.dtype) for count in nodes[::-1]]
         unit_grid = torch.stack(torch.meshgrid(*axes, indexing="ij")[::-1]).flatten(1).to(ends)
-        values = function(self._centre + self._reach * unit_grid[: ends.shape[1], None])
+        values = function(centre + reach * unit_grid[: ends.shape[1], None])
         self._values = values.transpose(0, 1).unflatten(2, nodes[::-1]).contiguous()
 
     def __call__(self, points: Tensor) -> Tensor:
-        axes, unit = self._values.ndim - 2, ((points - self._centre) / self._reach).to(self._values)
-        grid = unit.expand(axes, -1, -1).permute(1, 2, 0).unflatten(1, (*[1] * (axes - 1), -1))
+        unit = torch.addcmul(self._offset, points, self._scale).to(self._values)
+        grid = (unit.expand(2, -1, -1) if len(unit) == 1 else unit).permute(1, 2, 0)
+        grid = grid[:, None, None] if len(unit) == 3 else grid[:, None]
         values = functional.grid_sample(self._values, grid, "bilinear", "border", True)
         return values.flatten(2).transpose(0, 1)

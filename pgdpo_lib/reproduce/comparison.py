@@ -44,9 +44,10 @@ def compare(published: pd.DataFrame, ledger: Ledger, reasons: list[Reason]) -> p
 
 def write_tables(comparison: pd.DataFrame, outputs: Path) -> None:
     """Write `comparison.csv`, and a CSV and a LaTeX file for each table."""
-    write_atomically(outputs / "comparison.csv", _csv(comparison))
+    options = {"columns": _COLUMNS, "index": False, "float_format": "%.6g", "lineterminator": "\n"}
+    write_atomically(outputs / "comparison.csv", comparison.to_csv(**options))
     for table, cells in comparison.groupby("table", sort=False):
-        write_atomically(outputs / "tables" / f"{table}.csv", _csv(cells))
+        write_atomically(outputs / "tables" / f"{table}.csv", cells.to_csv(**options))
         write_atomically(outputs / "tables" / f"{table}.tex", _latex(str(table), cells))
 
 
@@ -73,10 +74,6 @@ def _formatted(cells: pd.DataFrame) -> list[tuple[str, str]]:
         (format_value(ours, metric, digits=3), format_value(paper, metric, digits=3))
         for ours, paper, metric in zip(cells["ours"], cells["paper"], cells["metric"], strict=True)
     ]
-
-
-def _csv(cells: pd.DataFrame) -> str:
-    return cells[_COLUMNS].to_csv(index=False, float_format="%.6g", lineterminator="\n")
 
 
 def _latex(table: str, cells: pd.DataFrame) -> str:

@@ -62,12 +62,10 @@ def execute(job: Job, log: Path, cwd: Path, cancelled: Callable[[], bool]) -> Ou
         except Exception as failure:  # of a cell or of the kernel: the other runs go on
             print(failure, file=stream)
             error = f"the notebook stopped ({type(failure).__name__})"
-        results = [*scratch.glob("output/**/results.csv")]
-        results += [path.with_name("run.json") for path in results]
-        if len(results) != 2 or not results[1].exists():
+        kept = [*scratch.glob("output/**/results.csv"), *scratch.glob("output/**/run.json")]
+        if [path.name for path in kept] != ["results.csv", "run.json"]:
             error = error or "the notebook must write one results.csv, and run.json beside it"
-        kept = [*scratch.glob("executed.ipynb"), *([] if error else results)]
-        files = {path.name: path.read_bytes() for path in kept}
+        files = {path.name: path.read_bytes() for path in (*kept, *scratch.glob("executed.ipynb"))}
     return Outcome(error, time.monotonic() - started, files)
 
 
