@@ -10,7 +10,7 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, TextIO
 
-from jupyter_client import AsyncKernelClient, KernelManager
+from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from papermill import execute_notebook
 
@@ -76,16 +76,21 @@ def _run_notebook(
     source = scratch / "input.ipynb"
     source.write_text(job.notebook, encoding="utf-8")
     parameters = json.loads(job.parameters) | {"output_dir": str(scratch / "output")}
-    # With no folder to search, python3 is this interpreter, even if it is not activated.
-    kernel: Any = KernelManager(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-    kernel.client_factory = AsyncKernelClient  # which notices that its kernel has died
-    kernel.start_kernel(cwd=cwd, env=os.environ | _ENVIRONMENT, stdout=log, stderr=log)
+    processes = []
+
+    class Launcher(AsyncKernelManager):
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            # With no folder to search, python3 is this interpreter, even if it is not activated.
+            self.kernel_spec_manager = KernelSpecManager(kernel_dirs=[])
+            options |= {"cwd": cwd, "env": os.environ | _ENVIRONMENT, "stdout": log, "stderr": log}
+            await super().start_kernel(**options)
+            processes.append(self.provisioner.process)  # type: ignore[union-attr]
+
     files = {"output_path": scratch / "executed.ipynb", "stdout_file": log, "stderr_file": log}
     options = {"parameters": parameters, "kernel_name": "python3", "progress_bar": False, **files}
-    with ThreadPoolExecutor(1) as thread:
-        run = thread.submit(execute_notebook, source, km=kernel, **options)
+    with ThreadPoolExecutor(1) as thread:  # with its own event loop, which Dask's threads lack
+        run = thread.submit(execute_notebook, source, kernel_manager_class=Launcher, **options)
         while wait([run], timeout=0.1).not_done:
-            if cancelled():
-                kernel.provisioner.process.kill()
-    kernel.shutdown_kernel(now=True)
+            if processes and cancelled():
+                processes[0].kill()
     run.result()

@@ -116,7 +116,7 @@ def executed(monkeypatch):
 
 def test_only_changed_runs_are_repeated(project, executed):
     assert cli.main(["reproduce", "--jobs", "1"]) == 0
-    assert executed == ["06_tiny", "05_tiny_n1", "11_error_bound"]
+    assert executed == ["06_tiny", "11_error_bound", "05_tiny_n1"]
     before = report(project)
     executed.clear()
     write_notebook(project / "notebooks/05_tiny.ipynb", prose="Other words.")
