@@ -62,8 +62,9 @@ def execute(job: Job, log: Path, cwd: Path, cancelled: Callable[[], bool]) -> Ou
         except Exception as failure:  # of a cell or of the kernel: the other runs go on
             print(failure, file=stream)
             error = f"the notebook stopped ({type(failure).__name__})"
-        kept = [*scratch.glob("output/**/results.csv"), *scratch.glob("output/**/run.json")]
-        if [path.name for path in kept] != ["results.csv", "run.json"]:
+        results = list(scratch.glob("output/**/results.csv"))
+        kept = [*results, *(run for path in results for run in path.parent.glob("run.json"))]
+        if len(results) != 1 or len(kept) != 2:
             error = error or "the notebook must write one results.csv, and run.json beside it"
         files = {path.name: path.read_bytes() for path in (*kept, *scratch.glob("executed.ipynb"))}
     return Outcome(error, time.monotonic() - started, files)

@@ -235,6 +235,14 @@ def test_a_copy_keeps_edits_and_reproduces(project, executed, tmp_path_factory, 
 
 
 @pytest.mark.slow
+def test_a_run_json_in_another_folder_fails_the_run(project, capsys):
+    astray = CODE.replace('folder / "run.json"', 'folder.parent / "run.json"')
+    write_notebook(project / "notebooks/05_tiny.ipynb", code=astray)
+    assert cli.main(["reproduce", "--table", "first"]) == 1
+    assert "run.json beside it" in capsys.readouterr().out
+
+
+@pytest.mark.slow
 def test_a_killed_command_leaves_no_kernel_and_goes_on(project, monkeypatch):
     monkeypatch.setenv("OMP_NUM_THREADS", "4")
     monkeypatch.setenv("PATH", os.defpath)
