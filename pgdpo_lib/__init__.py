@@ -15,9 +15,10 @@ _EXPORTS = {
     "model.domain": "Domain",
     "model.feasible_set": "InfeasibleError",
     "model.market": "Coefficients Diffusion Factors Market",
-    "model.problem": "Consumption Control Problem States",
+    "model.problem": "Consumption Problem",
+    "model.states": "Control States",
     "model.transition": "step",
-    "model.utility": "CRRA Utility",
+    "model.utility": "CRRA Subsistence Utility",
     "reference.actor": "Actor",
     "reference.interface": "Reference Rule",
     "reference.training": "train",
@@ -33,7 +34,7 @@ _EXPORTS = {
     "benchmarks.hpinn": "HPINN",
     "benchmarks.paper_models": "Calibration cap_model factor_model multifactor_model "
     "no_short_model riccati_model",
-    "benchmarks.subsistence": "CushionRule Subsistence",
+    "benchmarks.subsistence": "CushionRule",
     # Past the paper
     "deployment.evaluate": "Report evaluate",
     "deployment.policy": "Policy",

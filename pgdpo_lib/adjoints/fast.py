@@ -38,7 +38,7 @@ def fast_adjoints(
     nodes = _TABLE_NODES.get(market.k) if table else None
     time_left = time_left[:, None]
     h = time_left / max(len(noise), 1)
-    persistence = 1 - wealth.new_tensor(market.speed)[:, None, None] * h  # dY_{j+1} / dY_j
+    persistence = torch.eye(market.k) - wealth.new_tensor(market.speed_matrix) * h[..., None]
     log_wealth, sensitivity = wealth.log(), torch.zeros_like(factors)  # d log X_j / dy
     sums = wealth.new_zeros(2 + market.k if second_order else 1, *wealth.shape)
 
@@ -70,7 +70,8 @@ def fast_adjoints(
         log_wealth += step.growth(summary, factors, h, increment)
         factors = step.move(factors, h, increment)
         if second_order and market.k:
-            sensitivity += torch.stack(summary.tilt) * (h * persistence**j)
+            response = torch.linalg.matrix_power(persistence, j)  # dY_j / dy
+            sensitivity += h * torch.einsum("isp,sij->jsp", torch.stack(summary.tilt), response)
     add_reward(log_wealth.exp(), problem.bequest * torch.exp(-problem.discount * time_left))
     sums[1:2] /= wealth
     return sums / wealth

@@ -12,7 +12,8 @@ from pgdpo_lib.adjoints.textbook import textbook_adjoints
 from pgdpo_lib.checks import Array, whole
 from pgdpo_lib.model.charts import ProportionalChart
 from pgdpo_lib.model.market import is_affine
-from pgdpo_lib.model.problem import Problem, States
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
 

@@ -9,7 +9,9 @@ import torch
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.rollouts import Rollouts, require_finite, streams, time_to_go
 from pgdpo_lib.checks import Array, number, whole
-from pgdpo_lib.model.problem import Problem, States
+from pgdpo_lib.model.market import coefficients_inside
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
 from pgdpo_lib.model.transition import step
 from pgdpo_lib.reference.interface import Reference
 
@@ -120,7 +122,7 @@ def _anchor(
 ) -> tuple[Array, Array]:
     """(P sigma)^X at state i, and its sampling variance."""
     t, factors = (torch.from_numpy(value[i : i + 1]) for value in (states.t, states.factors))
-    coefficients = problem.market.coefficients(t, factors)
+    coefficients = coefficients_inside(problem.market, t, factors)
     n, k = problem.market.n, problem.market.k
     v = coefficients.return_loading.reshape(n, n + k).numpy()
     sigma = np.vstack(

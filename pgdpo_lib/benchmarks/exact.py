@@ -11,7 +11,8 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model.problem import Problem, States
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
 from pgdpo_lib.recovery.qp import QuadraticProgram
 from pgdpo_lib.reference.interface import Rule
 
@@ -27,6 +28,8 @@ class Optimum(Rule):
         self._market = problem.affine_market("this benchmark")
         self._gamma = problem.risk_aversion("this benchmark")
         limits = problem.portfolio_limits("this benchmark")
+        if not problem.bequest:
+            raise ValueError("bequest: this benchmark needs a positive one")
         self._program = QuadraticProgram(self._market.covariance, limits)
 
     @abstractmethod
@@ -112,7 +115,7 @@ class Riccati(Optimum):
         market, gamma, size = self._market, self._gamma, 1 + self._market.k
         self._precision = np.linalg.inv(market.covariance)
         excess = np.column_stack([market.excess_return, market.loading])
-        drift = np.column_stack([market.speed * market.factor_mean, -np.diag(market.speed)])
+        drift = np.column_stack([market.speed_matrix @ market.factor_mean, -market.speed_matrix])
 
         def derivative(_: float, flat: Array) -> Array:
             slope = flat.reshape(size, size)[1:]  # phi_y = slope @ z

@@ -24,7 +24,7 @@ class HJB(Optimum):
         self.grid = market.factor_mean[0] + np.linspace(-reach, reach, whole("nodes", nodes, 9))
         first, second = _differences(nodes, self.grid[1] - self.grid[0])
         factors, variance = self.grid[:, None], market.factor_covariance[0, 0]
-        reversion = market.speed[0] * (market.factor_mean[0] - self.grid)
+        reversion = market.speed_matrix[0, 0] * (market.factor_mean[0] - self.grid)
         excess, cross = market.expected_excess(factors), market.cross_covariance[:, 0]
 
         def derivative(_: float, phi: Array) -> Array:

@@ -1,36 +1,15 @@
 """A subsistence level in terminal utility: closed forms in which the optimal shift is not zero."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import torch
 from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
-from pgdpo_lib.checks import Array, number
-from pgdpo_lib.model.problem import Problem, States
-from pgdpo_lib.model.utility import CRRA, Utility
+from pgdpo_lib.checks import Array
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
+from pgdpo_lib.model.utility import Subsistence
 from pgdpo_lib.reference.interface import Rule
-
-
-@dataclass(frozen=True)
-class Subsistence(Utility):
-    """CRRA utility of what exceeds `level`."""
-
-    gamma: float
-    level: float
-
-    def __post_init__(self) -> None:
-        number("gamma", self.gamma, above=0)
-        number("level", self.level, at_least=0)
-
-    def __call__(self, amount: Tensor) -> Tensor:
-        cushion = torch.where(amount > self.level, amount - self.level, torch.nan)
-        return CRRA(self.gamma)(cushion)
-
-    def derivatives(self, amount: Tensor) -> tuple[Tensor, Tensor]:
-        cushion = torch.where(amount > self.level, amount - self.level, torch.nan)
-        return CRRA(self.gamma).derivatives(cushion)
 
 
 class CushionRule(Rule):

@@ -1,150 +1,88 @@
-"""The adjoint as a function of the state: lambda^X = x^-gamma exp(phi(T - t, y))."""
+"""A smooth function of time, wealth and factors: the log of the adjoint, or of a value."""
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.spatial.distance import cdist
-from scipy.special import ndtri
-from scipy.stats import qmc
+from scipy.interpolate import NdBSpline, make_interp_spline
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model.market import Market
+from pgdpo_lib.deployment.basis import Basis
+from pgdpo_lib.deployment.wealth_axis import WealthAxis
 
-# By number of factors: design states, radial centres, their spread in standard deviations, and
-# the error in phi that time stepping may add to an interval.
-_DESIGNS = {0: (1, 0, 0.0, 2e-6), 1: (256, 40, 2.5, 4e-6), 2: (1024, 96, 2.0, 1e-4)}
-_LARGE_DESIGN = (1024, 128, 1.6, 3e-4)
-_FARTHEST = 1e3  # standard deviations; past this, cubes lose too many digits
-_STATES_AT_ONCE = 4096
+_NUMBERS_AT_ONCE = 2**18  # keeps the features in the processor's cache
 
 
-@dataclass(frozen=True, eq=False)
-class Basis:
-    """Functions of z = (y - mean) @ whitening: a quadratic, plus cubed distances to `centres`.
+class Jet(NamedTuple):
+    """A function and its derivatives at B states, in the coordinates (log cushion, factors)."""
 
-    The quadratic is exact without constraints. The cubes, whose weights sum to zero so that
-    they grow only quadratically, bend it where constraints bind; in one dimension they are a
-    cubic spline.
-    """
+    value: Array  # (B,)
+    slope: Array  # (B, 1 + k)
+    curvature: Array  # (B, 1 + k, 1 + k)
+    ageing: Array  # (B,), the derivative in the time left
 
-    mean: Array  # (k,)
-    whitening: Array  # (k, k)
-    centres: Array  # (C, k)
-
-    def features(self, factors: Array) -> Array:
-        z = self._whiten(factors)
-        extended, cubes = np.column_stack([np.ones(len(z)), z]), self._distances(z) ** 3
-        products = (extended[:, :, None] * extended[:, None]).reshape(len(z), -1)
-        return np.hstack([products, cubes - cubes.sum(1, keepdims=True) / max(cubes.shape[1], 1)])
-
-    def value(self, coefficients: Array, factors: Array) -> Array:
-        """The function (B,) with one vector of coefficients."""
-        form, weights = self._split(coefficients)
-        z = self._whiten(factors)
-        value = form[0, 0] + np.einsum("bi,bi->b", z @ form[1:, 1:] + 2 * form[0, 1:], z)
-        for first in range(0, len(z), 256):  # blocks that fit in the processor's cache
-            cubes = self._distances(z[first : first + 256])
-            cubes *= cubes * cubes
-            value[first : first + 256] += cubes @ weights
-        return value
-
-    def value_and_slope(self, coefficients: Array, factors: Array) -> tuple[Array, Array]:
-        """The function (B,) and its gradient in y (B, k), with coefficients for each state."""
-        form, weights = self._split(coefficients)
-        z = self._whiten(factors)
-        extended, distance = np.column_stack([np.ones(len(z)), z]), self._distances(z)
-        half_gradient, pull = np.einsum("bij,bj->bi", form, extended), weights * distance
-        value = (half_gradient * extended).sum(1) + (pull * distance**2).sum(1)
-        slope = 2 * half_gradient[:, 1:] + 3 * (pull.sum(1)[:, None] * z - pull @ self.centres)
-        return value, slope @ self.whitening.T
-
-    def hessian_trace(self, coefficients: Array, factors: Array, covariance: Array) -> Array:
-        """tr(covariance @ Hessian in y), (B,), with one vector of coefficients."""
-        form, weights = self._split(coefficients)
-        root = self.whitening.T @ np.linalg.cholesky(covariance)
-        z = self._whiten(factors)
-        distance, along = self._distances(z), cdist(z @ root, self.centres @ root, "sqeuclidean")
-        bends = distance * (root**2).sum() + along / distance.clip(1e-300)
-        return 2 * np.trace(root.T @ form[1:, 1:] @ root) + 3 * bends @ weights
-
-    def _whiten(self, factors: Array) -> Array:
-        return ((factors - self.mean) @ self.whitening).clip(-_FARTHEST, _FARTHEST)
-
-    def _distances(self, z: Array) -> Array:
-        if z.shape[1] == 1:
-            return np.abs(z - self.centres.T)
-        return cdist(z, self.centres) if self.centres.size else np.zeros((len(z), 0))
-
-    def _split(self, coefficients: Array) -> tuple[Array, Array]:
-        size = 1 + len(self.mean)
-        form = coefficients[..., : size**2].reshape(*coefficients.shape[:-1], size, size)
-        weights = coefficients[..., size**2 :]
-        excess = weights.sum(-1, keepdims=True) / max(weights.shape[-1], 1)
-        return (form + form.mT) / 2, weights - excess
+    @classmethod
+    def of(cls, rows: Array, k: int, ageing: Array) -> "Jet":
+        """From (B, 3, M): the wealth derivatives 0, 1 and 2 of what `Basis.features` gives."""
+        curvature = np.zeros((len(rows), 1 + k, 1 + k))
+        if rows.shape[2] > 1 + k or not k:
+            curvature[:, 0] = curvature[:, :, 0] = np.hstack(
+                [rows[:, 2, :1], rows[:, 1, 1 : 1 + k]]
+            )
+            curvature[:, 1:, 1:] = rows[:, 0, 1 + k :].reshape(len(rows), k, k)
+        slope = np.hstack([rows[:, 1, :1], rows[:, 0, 1 : 1 + k]])
+        return cls(rows[:, 0, 0], slope, curvature, ageing)
 
 
-class Design:
-    """Scrambled Sobol factor states, wider than their long-run law, and least squares on them."""
-
-    def __init__(self, market: Market, horizon: float, seed: int) -> None:
-        count, centres, spread, self.tolerance = _DESIGNS.get(market.k, _LARGE_DESIGN)
-        z = np.zeros((1, 0))
-        if market.k:
-            z = spread * ndtri(qmc.Sobol(market.k, rng=seed).random(count).clip(1e-3, 1 - 1e-3))
-        # A factor that hardly reverts is covered as far as it wanders in 50 years, or T.
-        speed = market.speed.clip(0.5 / max(50, horizon))
-        root = np.linalg.cholesky(market.factor_covariance / np.add.outer(speed, speed))
-        # On a line, even quantiles avoid close pairs of centres, which would amplify noise.
-        where = spread * ndtri((np.arange(centres)[:, None] + 0.5) / max(centres, 1))
-        where = where if market.k == 1 else 0.85 * z[:centres]
-        self.basis = Basis(market.factor_mean, np.linalg.inv(root).T, where)
-        self.factors = market.factor_mean + z @ root.T
-        relevance = np.exp(-(z**2).sum(1) / 8)
-        self._relevance = relevance / relevance.sum()
-        self._features = self.basis.features(self.factors)
-        left, singular, right = np.linalg.svd(self._features, full_matrices=False)
-        keep = singular > 1e-11 * singular[0]
-        self._left, self._right = left[:, keep].copy(), right[keep] / singular[keep, None]
-
-    def fit(self, values: Array) -> Array:
-        """The coefficients that best match values at the design states."""
-        return values @ self._left @ self._right
-
-    def size(self, coefficients: Array) -> Array:
-        """The root mean square of each function, with most weight on likely factor values."""
-        return np.sqrt((coefficients @ self._features.T) ** 2 @ self._relevance)
+def clock(time_left: Array | float, offset: float) -> Array:
+    """Time on a scale that stretches the last `offset` years, where a field can be steep."""
+    return np.log1p(time_left / offset)
 
 
 @dataclass(frozen=True, eq=False)
-class AdjointField:
-    """phi = log(1 + onset (T - t)) + a function in the basis, a cubic spline between the `knots`.
-
-    The first term is the utility that consumption adds as soon as any time is left. Under a tight
-    cap it rises too steeply for a spline.
-    """
+class Field:
+    """`power` times log wealth, plus a function in the basis: a spline in time and wealth."""
 
     basis: Basis
+    axis: WealthAxis
+    power: float
     knots: Array  # time left, rising from 0 to T
-    coefficients: Array
-    onset: float
-
-    @cached_property
-    def spline(self) -> CubicSpline:
-        return CubicSpline(self.knots, self.coefficients)
+    offset: float  # of the clock
+    coefficients: Array  # (knots, wealth nodes, basis functions)
+    onset: float = 0.0  # a policy of format 1 adds log(1 + onset * time left)
 
     def __call__(self, time_left: Array, factors: Array) -> tuple[Array, Array]:
-        """phi (B,) and phi_y (B, k)."""
-        phi, slope = np.empty(len(factors)), np.empty_like(factors)
-        for first in range(0, len(factors), _STATES_AT_ONCE):
-            part = slice(first, first + _STATES_AT_ONCE)
-            times, which = np.unique(time_left[part], return_inverse=True)
-            coefficients = self.spline(times)[which]
-            phi[part], slope[part] = self.basis.value_and_slope(coefficients, factors[part])
-        return phi + np.log1p(self.onset * time_left), slope
+        """The function (B,) and its gradient in the factors (B, k), at unit wealth."""
+        jet = self.jet(time_left, np.ones(len(factors)), factors)
+        return jet.value, jet.slope[:, 1:]
 
-    def ageing(self, time_left: float, factors: Array) -> Array:
-        """The derivative of phi in the time left."""
-        steep = self.onset / (1 + self.onset * time_left)
-        return steep + self.basis.value(self.spline(time_left, 1), factors)
+    def jet(self, time_left: Array, wealth: Array, factors: Array, second: bool = False) -> Jet:
+        """The `curvature` and the `ageing` are filled in only if `second` is set."""
+        (count, k), axis = factors.shape, self.axis
+        position = axis.position(time_left, wealth)
+        inside = position.clip(axis.nodes[0], axis.nodes[-1])
+        points = np.column_stack([clock(time_left, self.offset), inside])
+        orders = [(0, 0), (0, 1), (0, 2), (1, 0), (1, 1)][: 5 if second else 2]
+        rows = np.zeros((count, 5, 1 + k + k * k * second))
+        block = max(1, _NUMBERS_AT_ONCE // (rows.shape[2] * self.coefficients.shape[2]))
+        for first in range(0, count, block):
+            part = slice(first, first + block)
+            features, where = self.basis.features(factors[part], second), points[part]
+            where = where[:1] if (where == where[0]).all() else where
+            for i, order in enumerate(orders):
+                if len(axis.nodes) > 1 or not order[1]:
+                    rows[part, i] = (features @ self._spline(where, nu=order)[..., None])[..., 0]
+        rows[:, [0, 3]] += (position - inside)[:, None, None] * rows[:, [1, 4]]  # straight beyond
+        rows[:, 0, 0] += self.power * position + np.log1p(self.onset * time_left)
+        rows[:, 1, 0] += self.power
+        ageing = rows[:, 3, 0] / (time_left + self.offset) - axis.slide(time_left) * rows[:, 1, 0]
+        return Jet.of(rows, k, ageing + self.onset / (1 + self.onset * time_left))
+
+    @cached_property
+    def _spline(self) -> NdBSpline:
+        in_time = make_interp_spline(clock(self.knots, self.offset), self.coefficients)
+        if len(nodes := self.axis.nodes) == 1:
+            return NdBSpline((in_time.t, np.r_[nodes - 1, nodes + 1]), in_time.c, (3, 0))
+        in_wealth = make_interp_spline(nodes, in_time.c, bc_type="natural", axis=1)
+        return NdBSpline((in_time.t, in_wealth.t), in_wealth.c.swapaxes(0, 1), 3)

@@ -5,38 +5,45 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.field import AdjointField, Basis
+from pgdpo_lib.deployment.decoder import Decoder
+from pgdpo_lib.deployment.equations import Equations
+from pgdpo_lib.deployment.field import Field, Jet
+from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.rules import FeedbackRule, read_states
 from pgdpo_lib.deployment.simulation import Paths, simulate
-from pgdpo_lib.files import load_archive, save_archive
-from pgdpo_lib.model.problem import Problem, States
-from pgdpo_lib.model.serialisation import from_record, to_record
+from pgdpo_lib.deployment.storage import read_policy, write_policy
+from pgdpo_lib.model.domain import Domain
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
-
-_FORMAT, _VERSION = "pgdpo policy", 1
 
 
 class Policy(FeedbackRule):
-    """What `solve` returns. `changes` holds how far the adjoint moved from round to round."""
+    """What `solve` returns. It is accurate in `domain`, and feasible everywhere.
+
+    `changes` holds the most that the sweep moved a slice of the adjoint after decoding it.
+    `program` is not used, since the policy builds its own.
+    """
 
     def __init__(
         self,
         problem: Problem,
-        field: AdjointField,
+        field: Field,
         *,
         converged: bool,
         changes: Sequence[float],
         program: QuadraticProgram | None = None,
+        domain: Domain | None = None,
     ) -> None:
         self.problem, self.field, self.converged = problem, field, converged
         self.changes, self.hedges = tuple(map(float, changes)), True
-        self._market = problem.affine_market("a policy")
-        self._gamma = problem.risk_aversion("a policy")
-        self._program = program or QuadraticProgram(self._market.covariance, problem.feasible)
+        self.domain = domain or Domain()
+        preferences = Preferences(problem.utility, self.domain.wealth)
+        self._equations = Equations(problem, preferences, field.axis)
+        self._decoder = Decoder(problem, warm=False)
 
     @property
     def rounds(self) -> int:
@@ -46,7 +53,7 @@ class Policy(FeedbackRule):
     def __repr__(self) -> str:
         state = "converged" if self.converged else "NOT converged"
         hedge = "" if self.hedges else ", hedge removed"
-        return f"Policy({self._market.n} assets, {state} after {self.rounds} rounds{hedge})"
+        return f"Policy({self.problem.market.n} assets, {state} after {self.rounds} rounds{hedge})"
 
     def myopic(self) -> "Policy":
         """The same consumption, with weights that ignore changes in the factors."""
@@ -61,7 +68,7 @@ class Policy(FeedbackRule):
         """
         solution = self._decode(read_states(self.problem, t, wealth, factors))
         labels = list(self.problem.feasible.labels)
-        return pd.DataFrame(self._gamma * solution.multipliers, columns=labels)
+        return pd.DataFrame(solution.multipliers, columns=labels)
 
     def kkt_residual(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> Array:
         """How exactly the QP behind `weights` is solved at each state."""
@@ -72,43 +79,32 @@ class Policy(FeedbackRule):
         return simulate(self.problem, self, wealth, factors, **options)
 
     def save(self, path: str | Path) -> None:
-        """Write the policy and its problem to one `.npz` file."""
-        header, arrays = to_record(self.problem)
-        header |= {"converged": self.converged, "changes": self.changes, "hedges": self.hedges}
-        field = self.field
-        arrays |= {"knots": field.knots, "coefficients": field.coefficients}
-        header["onset"] = field.onset
-        arrays |= {"whitening": field.basis.whitening, "centres": field.basis.centres}
-        save_archive(path, _FORMAT, _VERSION, header, arrays)
+        """Write one `.npz` file, which holds the problem too unless that has the user's code."""
+        status = {"converged": self.converged, "changes": self.changes, "hedges": self.hedges}
+        write_policy(path, self.problem, self.field, self.domain, status)
 
     @classmethod
-    def load(cls, path: str | Path) -> "Policy":
-        """Read what `save` wrote."""
-        header, arrays = load_archive(path, _FORMAT, _VERSION)
-        try:
-            basis = Basis(arrays["factor_mean"], arrays["whitening"], arrays["centres"])
-            field = AdjointField(basis, arrays["knots"], arrays["coefficients"], header["onset"])
-            problem = from_record(header, arrays)
-            policy = cls(problem, field, converged=header["converged"], changes=header["changes"])
-            policy.hedges = header["hedges"]
-        except KeyError as error:
-            raise ValueError(f"path: {path} is damaged, since it lacks {error}") from None
+    def load(cls, path: str | Path, *, problem: Problem | None = None) -> "Policy":
+        """Read what `save` wrote. A `problem` that holds the user's code must be passed again."""
+        problem, field, domain, (converged, changes, hedges) = read_policy(path, problem)
+        policy = cls(problem, field, converged=converged, changes=changes, domain=domain)
+        return policy if hedges else policy.myopic()
+
+    def _warmed(self) -> "Policy":
+        policy = copy.copy(self)
+        policy._decoder = Decoder(self.problem, warm=True)
         return policy
 
+    def _adjoint(self, states: States) -> Jet:
+        return self.field.jet(states.time_left(self.problem), states.wealth, states.factors)
+
     def _decode(self, states: States) -> Solution:
-        """Maximise pi'(alpha + Sigma_RY phi_y) - gamma pi'Sigma pi / 2."""
-        time_left = states.time_left(self.problem)
-        premium = self._market.expected_excess(states.factors)
-        if self.hedges and self._market.k:
-            premium += self.field(time_left, states.factors)[1] @ self._market.cross_covariance.T
-        return self._program.solve(premium / self._gamma)
+        psi = self._adjoint(states)
+        aversion = self._equations.aversion(states, psi)
+        return self._decoder(states, aversion, self.hedges * psi.slope[:, 1:])[0]
 
     def _weights(self, states: States) -> Array:
         return self._decode(states).weights
 
     def _consumption(self, states: States) -> Array:
-        if not self.problem.consumption:
-            return np.zeros(len(states))
-        phi, _ = self.field(states.time_left(self.problem), states.factors)
-        rate = np.exp((-phi / self._gamma).clip(-200, 200))
-        return states.wealth * rate.clip(*self.problem.consumption.rates)
+        return states.wealth * self._equations.rate(states, self._adjoint(states).value)

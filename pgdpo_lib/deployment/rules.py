@@ -7,14 +7,18 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, aligned, floats, number
-from pgdpo_lib.model.problem import Control, Problem, States
+from pgdpo_lib.deployment.equations import Action
+from pgdpo_lib.deployment.local_market import motion_of
+from pgdpo_lib.model.market import support_of
+from pgdpo_lib.model.problem import Problem, consumption_rates
+from pgdpo_lib.model.states import Control, States
 
 _FEASIBILITY_TOLERANCE = 1e-7
 
 
 def read_states(problem: Problem, t: Any, wealth: Any, factors: Any) -> States:
     """States from what a caller passes: scalars, arrays, or factors labelled by name."""
-    market = problem.affine_market("a policy")
+    market = problem.market
     if factors is None and market.k:
         raise ValueError(f"factors must be given, since the market has {market.k}")
     names = market.factor_names
@@ -26,16 +30,20 @@ def read_states(problem: Problem, t: Any, wealth: Any, factors: Any) -> States:
         factors = np.asarray(factors, dtype=float)[:, None]
     states = States(t, wealth, factors)
     states.time_left(problem)
+    lowest, highest = support_of(market)
+    if (outside := ((states.factors < lowest) | (states.factors > highest)).any(1)).any():
+        where = states.describe(int(outside.argmax()))
+        raise ValueError(f"factors lie outside the market's support at {where}")
     return states
 
 
-def proportions(problem: Problem, policy: Any, states: States) -> tuple[Array, Array]:
-    """The weights and the consumption rate C / X of any policy, checked to be feasible.
+def action_of(problem: Problem, policy: Any, states: States, checked: Any = True) -> Action:
+    """What any policy does, which must be feasible at the states that are `checked`.
 
     A policy has `control(states)`, or `weights(t, wealth, factors)` and, if the problem has
     consumption, `consumption(t, wealth, factors)`.
     """
-    market, count = problem.affine_market("a policy"), len(states)
+    market, count = problem.market, len(states)
     if hasattr(policy, "control"):
         weights, amount = policy.control(states)
         names = getattr(policy, "problem", problem).market.assets
@@ -54,25 +62,44 @@ def proportions(problem: Problem, policy: Any, states: States) -> tuple[Array, A
     else:
         weights = aligned("policy weights", weights, (market.n,), (market.assets,))
     weights = np.broadcast_to(weights, (count, market.n))
-    excess = problem.portfolio_limits("a policy").violation(weights, market.covariance)
-    excess /= np.abs(weights).max(1, keepdims=True).clip(1)
+    rate = np.zeros(count)
+    if problem.consumption:
+        rate = floats("policy consumption", amount).reshape(-1)
+        if len(rate) not in (1, count):
+            raise ValueError(
+                f"policy consumption must have shape ({count},), not {np.shape(amount)}"
+            )
+        rate = rate / states.wealth
+    action = Action(motion_of(market, states, weights), rate)
+    if np.any(checked):
+        _require_feasible(problem, states, weights, action, checked)
+    return action
+
+
+def _require_feasible(
+    problem: Problem, states: States, weights: Array, action: Action, checked: Any
+) -> None:
+    feasible, rate = problem.feasible, action.rate
+    excess = feasible.violation(weights, states=states)
+    if feasible.volatility:
+        volatility = np.sqrt(action.motion.covariance[:, 0, 0])
+        excess = np.column_stack([excess, volatility - feasible.volatility])
+    excess *= np.reshape(checked, (-1, 1)) / np.abs(weights).max(1, keepdims=True).clip(1)
     if excess.max(initial=0) > _FEASIBILITY_TOLERANCE:
         state, row = np.unravel_index(excess.argmax(), excess.shape)
         raise ValueError(
-            f"policy is infeasible: it breaks [{problem.feasible.labels[row]}] by "
+            f"policy is infeasible: it breaks [{feasible.labels[row]}] by "
             f"{excess.max():.3g} at {states.describe(int(state))}"
         )
-    if not problem.consumption:
-        return weights, np.zeros(count)
-    rate = floats("policy consumption", amount).reshape(-1) / states.wealth
-    lower, upper = problem.consumption.rates
-    outside = np.maximum(lower - rate, rate - upper) > _FEASIBILITY_TOLERANCE
-    if (bad := outside | (rate <= 0)).any():
-        raise ValueError(
-            f"policy is infeasible: its consumption rate {rate[bad][0]:.4g} is not positive and "
-            f"within [{lower:g}, {upper:g}] at {states.describe(int(bad.argmax()))}"
-        )
-    return weights, rate
+    if problem.consumption:
+        lower, upper = consumption_rates(problem.consumption, states).T
+        outside = np.maximum(lower - rate, rate - upper) > _FEASIBILITY_TOLERANCE * rate.clip(1)
+        if (bad := (outside | (rate <= 0)) & checked).any():
+            i = int(bad.argmax())
+            raise ValueError(
+                f"policy is infeasible: its consumption rate {rate[i]:.4g} is not positive and "
+                f"within [{lower[i]:g}, {upper[i]:g}] at {states.describe(i)}"
+            )
 
 
 class FeedbackRule:
@@ -94,11 +121,19 @@ class FeedbackRule:
         """The amount consumed a year, (B,); zero if the problem has no consumption."""
         return self._consumption(read_states(self.problem, t, wealth, factors))
 
+    def _warmed(self) -> "FeedbackRule":
+        return self
+
     def _weights(self, states: States) -> Array:
         raise NotImplementedError
 
     def _consumption(self, states: States) -> Array:
         raise NotImplementedError
+
+
+def warmed(policy: object) -> object:
+    """The same policy, for one long run of calls at similar states."""
+    return policy._warmed() if isinstance(policy, FeedbackRule) else policy
 
 
 class FixedWeights(FeedbackRule):

@@ -3,12 +3,13 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 from pgdpo_lib.checks import Array, number, whole
-from pgdpo_lib.deployment.rules import proportions, read_states
-from pgdpo_lib.model.market import Market
-from pgdpo_lib.model.problem import Problem, States
+from pgdpo_lib.deployment.decoder import refuse_smooth
+from pgdpo_lib.deployment.rules import action_of, read_states, warmed
+from pgdpo_lib.deployment.stepping import move_factors, root_of
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
 from pgdpo_lib.progress import progress
 
 MAX_PATH_POINTS = 20_000_000
@@ -35,23 +36,33 @@ def simulate(
     steps: int | None = None,
 ) -> Paths:
     """Follow `policy` from time `t` to the horizon, rebalancing `steps` times, or monthly."""
-    market, paths = problem.affine_market("simulate"), whole("paths", paths)
+    market, paths = problem.market, whole("paths", paths)
     start = single_state(problem, t, wealth, factors)
     steps = max(12, round(12 * (problem.horizon - t))) if steps is None else whole("steps", steps)
     require_room(paths, steps)
     rng = np.random.default_rng(whole("seed", seed, 0))
     times = np.linspace(t, problem.horizon, steps + 1)
-    states, history = start[np.zeros(paths, dtype=int)], []
+    policy, states, history = warmed(policy), start[np.zeros(paths, dtype=int)], []
     for j in progress(range(steps + 1), "simulating"):
-        weights, rate = proportions(problem, policy, states)
-        history.append((states.wealth, rate * states.wealth, states.factors))
+        motion, rate, _ = action_of(problem, policy, states)
+        history.append([states.wealth, rate * states.wealth, states.factors])
         if j < steps:
+            h, root = times[j + 1] - times[j], root_of(motion.covariance)
             normals = rng.standard_normal((paths, market.k + 1))
-            states = advance(market, states, weights, rate, times[j + 1], normals)
+            growth = motion.risk_free + motion.premium - motion.covariance[:, 0, 0] / 2
+            growth = growth * h + (root[:, 0] * normals).sum(1) * np.sqrt(h)
+            growth += spending(problem, rate * h)
+            factors = move_factors(market, states, h, motion.factor_drift, root[:, 1:], normals)
+            states = States(
+                times[j + 1], np.exp((np.log(states.wealth) + growth).clip(-600, 600)), factors
+            )
+    if not problem.bequest:  # what is left at the horizon would be consumed in no time
+        history[-1][1] = history[-2][1]
     return Paths(times, *(np.stack(series, 1) for series in zip(*history, strict=True)))
 
 
 def single_state(problem: Problem, t: float, wealth: float, factors: Any) -> States:
+    refuse_smooth(problem)
     start = read_states(problem, number("t", t), wealth, factors)
     if len(start) != 1 or start.t[0] >= problem.horizon:
         raise ValueError("t, wealth and factors must give one start state, before the horizon")
@@ -65,31 +76,9 @@ def require_room(paths: int, steps: int) -> None:
         )
 
 
-def advance(
-    market: Market,
-    states: States,
-    weights: Array,
-    rate: Array,
-    until: float,
-    normals: Array,
-    wealth_push: Array | float = 0.0,
-    factor_push: Array | float = 0.0,
-) -> States:
-    """One step on k + 1 normals; the pushes are extra drifts of log wealth and of the factors."""
-    h, k = until - states.t[0], market.k
-    exposure = weights @ market.return_loading
-    own = np.linalg.norm(exposure[:, k:], axis=1)
-    shock = (exposure[:, :k] * normals[:, :k]).sum(1) + own * normals[:, k]
-    premium = (weights * market.expected_excess(states.factors)).sum(1)
-    drift = market.risk_free + premium - (exposure**2).sum(1) / 2 - rate + wealth_push
-    log_wealth = (np.log(states.wealth) + drift * h + shock * np.sqrt(h)).clip(-600, 600)
-    factors = revert(market, states.factors, h, factor_push, normals[:, :k])
-    return States(until, np.exp(log_wealth), factors)
+def spending(problem: Problem, share: Array) -> Array:
+    """The change in log wealth from consuming for one step, which would take `share` of it.
 
-
-def revert(market: Market, factors: Array, h: float, push: Array | float, normals: Array) -> Array:
-    """An Ornstein-Uhlenbeck step of factors (..., k) with extra drift `push`, stable for any h."""
-    pull = market.speed * h
-    drift = market.speed * (market.factor_mean - factors) + push
-    noise = normals @ market.factor_loading[:, : market.k].T
-    return factors + h * exprel(-pull) * drift + np.sqrt(h * exprel(-2 * pull)) * noise
+    The rate is held over the step. With no bequest the amount is, so that wealth can run out.
+    """
+    return -share if problem.bequest else np.log1p(-share.clip(max=1 - 1e-9))

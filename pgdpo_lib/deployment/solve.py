@@ -1,6 +1,5 @@
-"""Iterated harvest and recovery: each recovered rule is the next reference."""
+"""Harvest and recovery in one backward sweep, which gives the adjoint at every state."""
 
-import math
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -8,94 +7,142 @@ from functools import partial
 import numpy as np
 
 from pgdpo_lib.checks import Array, whole
-from pgdpo_lib.deployment.backward_sweep import Harvester
-from pgdpo_lib.deployment.field import AdjointField, Design
+from pgdpo_lib.deployment.coverage import cover
+from pgdpo_lib.deployment.decoder import Decoder
+from pgdpo_lib.deployment.design import Design
+from pgdpo_lib.deployment.equations import LEAST_AVERSION, Action, Equations, Terms, last_moment
+from pgdpo_lib.deployment.field import Field, Jet
 from pgdpo_lib.deployment.policy import Policy
-from pgdpo_lib.deployment.rules import proportions
-from pgdpo_lib.model.problem import Problem, States
-from pgdpo_lib.recovery.screening import ScreenedProgram
+from pgdpo_lib.deployment.preferences import Preferences
+from pgdpo_lib.deployment.rules import action_of
+from pgdpo_lib.deployment.sweep import UnresolvedError, sweep
+from pgdpo_lib.deployment.wealth_axis import WealthAxis
+from pgdpo_lib.deployment.wealth_effects import (
+    axis_for,
+    moving_limits,
+    probes,
+    require_continuous_limits,
+    varies_with_wealth,
+)
+from pgdpo_lib.model.domain import Domain
+from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
+from pgdpo_lib.model.problem import Problem, consumption_rates
+from pgdpo_lib.model.serialisation import own_code
+from pgdpo_lib.model.states import States
 
 MAX_HORIZON = 200
-MAX_REVERSIONS = 5000  # the fastest factor's speed times the horizon
-_TOLERANCE = 1e-4  # on the change in phi; the error left is about its square
-_MOST_KNOTS = 400
 
 
 def solve(
-    problem: Problem, *, seed: int = 0, reference: object | None = None, max_rounds: int = 30
+    problem: Problem,
+    *,
+    seed: int = 0,
+    reference: object | None = None,
+    max_rounds: int = 30,
+    domain: Domain | None = None,
 ) -> Policy:
-    """The optimal policy, for CRRA utility in a `Market` with any constraints but `Smooth`.
+    """The optimal policy, accurate in `domain`, under any constraints but `Smooth`.
 
-    The first reference is the myopic QP, or `reference` (a trained actor, or any policy) as it
-    acts at unit wealth. `seed` scrambles the design states. A policy that has not settled within
-    `max_rounds` comes with a warning and `converged = False`.
+    `seed` scrambles the design states. With `max_rounds=1`, the answer is instead one recovery from
+    the adjoint of `reference` (a trained actor or any policy; by default the myopic rule), and
+    comes with a warning and `converged = False`. A second round does not depend on the first.
     """
-    if not isinstance(problem, Problem):
-        raise ValueError(f"problem must be a Problem, not {problem!r}")
-    market, gamma = problem.affine_market("solve"), problem.risk_aversion("solve")
-    program = ScreenedProgram(market.covariance, problem.portfolio_limits("solve"))
-    fastest, max_rounds = market.speed.max(initial=0), whole("max_rounds", max_rounds)
-    if problem.horizon > MAX_HORIZON or fastest * problem.horizon > MAX_REVERSIONS:
+    domain = Domain() if domain is None else domain
+    _require_supported(problem, domain)
+    seed, max_rounds = whole("seed", seed, 0), whole("max_rounds", max_rounds)
+    decoder, preferences = Decoder(problem, warm=True), Preferences(problem.utility, domain.wealth)
+    tried, code = probes(problem, domain), set(own_code(problem))
+    needs_wealth = not preferences.gamma
+    if code & {"constraints", "consumption"}:
+        require_continuous_limits(problem, tried)
+        needs_wealth |= varies_with_wealth(partial(moving_limits, problem), tried)
+    if code & {"constraints", "market"}:  # fails before any long work
+        Decoder(problem, warm=False)(tried, np.ones(len(tried)), 0 * tried.factors)
+    axis = axis_for(problem, preferences, tried) if needs_wealth else WealthAxis()
+    design = cover(problem, domain, seed, axis, needs_wealth)
+    equations = Equations(problem, preferences, design.axis)
+
+    def given(states: States, _: Jet) -> Action:
+        return action_of(problem, reference, states)
+
+    if max_rounds == 1:
+        act = partial(equations.decode, decoder, hedges=False) if reference is None else given
+        field, _ = _harvest(equations, design, act)
+        warnings.warn("solve has not converged with max_rounds = 1", stacklevel=2)
+        return Policy(problem, field, converged=False, changes=(), domain=domain)
+    if reference is not None:
+        action_of(problem, reference, design.states(problem.horizon, problem.horizon))
+    field, change = _harvest(equations, design, partial(equations.decode, decoder))
+    slope = field.jet(tried.time_left(problem), tried.wealth, tried.factors).slope[:, 0]
+    if slope.max() > -LEAST_AVERSION:
         raise ValueError(
-            f"horizon: at most {MAX_HORIZON} years, and {MAX_REVERSIONS} / speed, are supported; "
-            f"got {problem.horizon:g} years at speed {fastest:g}"
+            f"problem: the value is not strictly concave in wealth at "
+            f"{tried.describe(int(slope.argmax()))}, so the decoder has no maximum. Is a limit far "
+            "from convex in wealth, or the utility almost linear?"
         )
-    design = Design(market, problem.horizon, whole("seed", seed, 0))
-    harvest, knots = Harvester(problem, design), _first_knots(problem, fastest, gamma)
-
-    def myopic(time_left: float, factors: Array) -> tuple[Array, Array]:
-        rates = problem.consumption.rates if problem.consumption else (0.0, 0.0)
-        rate = np.clip(1 / (problem.bequest ** (1 / gamma) + time_left), *rates)
-        return myopic_weights, np.full(len(factors), rate)
-
-    rule: Callable[[float, Array], tuple[Array, Array]] = myopic
-    if reference is None:
-        myopic_weights = program.solve(market.expected_excess(design.factors) / gamma).weights
-    else:
-        rule = partial(_at_unit_wealth, problem, reference)
-    previous: AdjointField | None = None
-    changes: list[float] = []
-    for round_ in range(1, max_rounds + 1):
-        field = harvest(rule, knots, f"round {round_}")
-        scale = design.size(field.coefficients).clip(1)
-        if previous is not None:
-            changes.append((design.size(field.coefficients - previous.spline(knots)) / scale).max())
-        knots, previous = _refined_knots(field, design, scale), field
-        settled = bool(changes and changes[-1] < _TOLERANCE and len(knots) == len(field.knots))
-        if settled:
-            break
-        if len(knots) > _MOST_KNOTS:
-            raise ValueError(
-                "problem: the marginal value changes too fast in time to resolve, so the value "
-                "may be infinite. Shorten the horizon or bound the weights"
-            )
-        recovered = Policy(problem, field, converged=False, changes=changes, program=program)
-        rule = partial(_at_unit_wealth, problem, recovered)
-    if not settled:
-        last = f"; the adjoint last changed by {changes[-1]:.1e}" if changes else ""
-        warnings.warn(f"solve has not converged with max_rounds = {max_rounds}{last}", stacklevel=2)
-    return Policy(problem, field, converged=settled, changes=changes)
+    return Policy(problem, field, converged=True, changes=[change], domain=domain)
 
 
-def _at_unit_wealth(
-    problem: Problem, policy: object, time_left: float, factors: Array
-) -> tuple[Array, Array]:
-    return proportions(problem, policy, States(problem.horizon - time_left, 1.0, factors))
+def _require_supported(problem: Problem, domain: Domain) -> None:
+    for name, value, kind in (("problem", problem, Problem), ("domain", domain, Domain)):
+        if not isinstance(value, kind):
+            raise ValueError(f"{name} must be a {kind.__name__}, not {value!r}")
+    market = problem.market
+    for name, size, most, unit in (
+        ("horizon", problem.horizon, MAX_HORIZON, "years"),
+        ("market", whole("market n", market.n), MAX_ASSETS, "assets"),
+        ("market", whole("market k", market.k, 0), MAX_FACTORS, "factors"),
+    ):
+        if size > most:
+            raise ValueError(f"{name}: at most {most} {unit} are supported, not {size:g}")
 
 
-def _first_knots(problem: Problem, fastest: float, gamma: float) -> Array:
-    """Times left, closest together near the horizon, where the adjoint changes fastest."""
-    pace = max(fastest, problem.bequest ** (-1 / gamma) if problem.consumption else 0, 0.2)
-    reach = math.log1p(2 * pace * problem.horizon)
-    spaced = np.expm1(np.linspace(0, reach, 1 + max(10, math.ceil(5 * reach))))
-    return problem.horizon * (spaced / spaced[-1])
+def _harvest(
+    equations: Equations, design: Design, act: Callable[[States, Jet], Action]
+) -> tuple[Field, float]:
+    problem, gamma = equations.problem, equations.preferences.gamma
+
+    def adjoint(states: States, psi: Jet) -> Terms:
+        widths = design.widths(problem.horizon - states.t[0])
+        return equations.adjoint(states, psi, act(states, psi), widths)
+
+    final = _final_adjoint(equations, design)
+    try:
+        return sweep(problem, design, adjoint, final, -(gamma or 0), "solving")
+    except UnresolvedError as error:
+        when, explodes = f"once about {error.time_left:.3g} years are left", error.explodes
+    if not explodes:
+        raise ValueError(
+            f"problem: the market or the limits change too often in time: the sweep ran out of "
+            f"steps {when}"
+        )
+    if gamma and gamma < 1:
+        raise ValueError(
+            f"horizon: the value is infinite, or too close to it: with gamma = {gamma:g} it "
+            f"explodes {when}. Shorten the horizon or bound the weights"
+        )
+    raise ValueError(
+        f"problem: the marginal value changes too fast to resolve {when}, so the value may be "
+        "infinite. Bound the weights, or check the market's Sharpe ratios and its support"
+    )
 
 
-def _refined_knots(field: AdjointField, design: Design, scale: Array) -> Array:
-    """Halve the intervals in which the spline's fourth derivative says that it is too coarse."""
-    widths, cubic = np.diff(field.knots), field.spline.c[0]
-    jumps = np.pad(6 * design.size(np.diff(cubic, axis=0)), 1)
-    jumps[[1, -2]] = jumps[[2, -3]]  # a not-a-knot spline has no jump at these two
-    errors = np.maximum(jumps[:-1], jumps[1:]) * widths**3 / 100
-    coarse = errors > 5 * design.tolerance * scale[1:]
-    return np.sort(np.r_[field.knots, (field.knots[:-1] + widths / 2)[coarse]])
+def _final_adjoint(equations: Equations, design: Design) -> Array:
+    """A last unit of wealth is left, or consumed in the last moment if that is worth more."""
+    problem, preferences, axis = equations.problem, equations.preferences, equations.axis
+    states = design.states(problem.horizon, 0.0)
+    cushion, moment = axis.cushion(0.0, states.wealth), last_moment(problem)
+    with np.errstate(divide="ignore"):
+        psi = np.log(problem.bequest) + preferences.price(np.log(cushion))
+        if problem.consumption:
+            wanted = (axis.outlay + cushion / moment) / states.wealth
+            rate = wanted.clip(*consumption_rates(problem.consumption, states).T)
+            propensity = equations.propensity(states, rate, design.widths(0.0)).clip(0)
+            share = np.where(rate == wanted, 1, moment * propensity)
+            psi = np.maximum(psi, np.log(share) + preferences.price(equations.spent(states, rate)))
+    if not np.isfinite(psi).all():
+        raise ValueError(
+            "bequest: with none, and a cap on consumption in money, wealth beyond what can be "
+            "spent is worthless, so no policy is best. Give a positive bequest"
+        )
+    return psi

@@ -1,4 +1,7 @@
-"""Limits on the risky weights pi. Cash holds the rest, 1 - sum(pi)."""
+"""Limits on the risky weights pi. Cash holds the rest, 1 - sum(pi).
+
+Wherever a `lower` or `upper` bound is a number, it can be a function of (t, wealth, factors).
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterator, Mapping
@@ -11,6 +14,7 @@ from torch import Tensor
 
 from pgdpo_lib.checks import Array, floats, listing, number, unique_names
 from pgdpo_lib.model.market import Diffusion
+from pgdpo_lib.model.moving_bound import MovingBound
 
 
 class Row(NamedTuple):
@@ -18,8 +22,8 @@ class Row(NamedTuple):
 
     label: str
     coefficients: Array
-    lower: float
-    upper: float
+    lower: Any  # a number, or a `MovingBound` and this row's column in it
+    upper: Any
 
 
 class Constraint:
@@ -38,7 +42,7 @@ class LongOnly(Affine):
     """pi >= 0"""
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
-        return _each_asset("LongOnly", market, np.zeros(market.n), np.full(market.n, np.inf))
+        return _each_asset("LongOnly", market, [0.0] * market.n, [np.inf] * market.n)
 
 
 @dataclass(frozen=True)
@@ -77,8 +81,8 @@ class GroupLimit(Affine):
     """lower <= sum of pi over `assets` <= upper; assets are names or positions."""
 
     assets: Any
-    lower: float | None = None
-    upper: float | None = None
+    lower: Any = None
+    upper: Any = None
     name: str | None = None
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
@@ -88,7 +92,7 @@ class GroupLimit(Affine):
         members = np.zeros(market.n)
         members[_positions("GroupLimit assets", assets, market)] = 1
         label = f"GroupLimit: {self.name or listing(assets, 4)}"
-        return _between([label], members[None], self.lower, self.upper)
+        return _between([label], members[None], *_sides([label], self.lower, self.upper))
 
 
 @dataclass(frozen=True)
@@ -122,7 +126,7 @@ class Linear(Affine):
             else side
             for side in (self.lower, self.upper)
         )
-        return _between(labels, matrix, lower, upper)
+        return _between(labels, matrix, *_sides(labels, lower, upper))
 
 
 @dataclass(frozen=True)
@@ -175,41 +179,54 @@ def _is_name(asset: Any) -> bool:
     return isinstance(asset, Hashable) and not isinstance(asset, bool | np.bool_)
 
 
-def _per_asset(argument: str, value: Any, market: Diffusion, default: float) -> Array:
-    result = np.full(market.n, default)
-    if isinstance(value, Mapping | pd.Series):
-        given = [(key, default if item is None else item) for key, item in value.items()]
-        where = _positions(argument, [key for key, _ in given], market)
-        result[where] = floats(argument, [item for _, item in given], infinite=True)
-    elif value is not None:
-        result[:] = _broadcast(argument, value, market.n)
+def _per_asset(argument: str, value: Any, market: Diffusion, default: float) -> list[Any]:
+    if not isinstance(value, Mapping | pd.Series):
+        return _broadcast(argument, default if value is None else value, market.n)
+    given = list(value.items())
+    result: list[Any] = [default] * market.n
+    where = _positions(argument, [key for key, _ in given], market)
+    for position, (key, item) in zip(where, given, strict=True):
+        (result[position],) = _broadcast(
+            f"{argument} of {key}", default if item is None else item, 1
+        )
     return result
 
 
-def _broadcast(argument: str, value: Any, size: int) -> Array:
+def _broadcast(argument: str, value: Any, size: int) -> list[Any]:
+    """One entry a row, in the form that `Row` takes."""
+    if callable(value):
+        bound = MovingBound(argument, value, size)
+        return [(bound, column) for column in range(size)]
+    if isinstance(value, list | tuple) and len(value) == size and any(map(callable, value)):
+        return [_broadcast(f"{argument} {i}", item, 1)[0] for i, item in enumerate(value)]
     array = floats(argument, value, infinite=True)
     if array.shape not in ((), (size,)):
         raise ValueError(f"{argument} must be one number or {size}, not shape {array.shape}")
-    return np.broadcast_to(array, size)
+    return np.broadcast_to(array, size).tolist()
 
 
-def _each_asset(kind: str, market: Diffusion, lower: Array, upper: Array) -> Iterator[Row]:
+def _each_asset(kind: str, market: Diffusion, lower: list[Any], upper: list[Any]) -> Iterator[Row]:
     labels = [
         f"{kind}: {name}" for name in market.assets or map("asset {}".format, range(market.n))
     ]
     return _between(labels, np.eye(market.n), lower, upper)
 
 
-def _between(labels: list[str], matrix: Array, lower: Any, upper: Any) -> Iterator[Row]:
+def _sides(labels: list[str], lower: Any, upper: Any) -> tuple[list[Any], list[Any]]:
     if lower is None and upper is None:
         raise ValueError(f"{labels[0]} needs a lower or an upper bound")
-    lower = _broadcast(f"{labels[0]} lower", -np.inf if lower is None else lower, len(labels))
-    upper = _broadcast(f"{labels[0]} upper", np.inf if upper is None else upper, len(labels))
+    return (
+        _broadcast(f"{labels[0]} lower", -np.inf if lower is None else lower, len(labels)),
+        _broadcast(f"{labels[0]} upper", np.inf if upper is None else upper, len(labels)),
+    )
+
+
+def _between(labels: list[str], matrix: Array, lower: list[Any], upper: list[Any]) -> Iterator[Row]:
     for row in map(Row, labels, matrix, lower, upper):
-        if row.lower > row.upper or row.lower == np.inf or row.upper == -np.inf:
-            raise ValueError(
-                f"{row.label} is infeasible: lower {row.lower:g} against upper {row.upper:g}"
-            )
+        least = -np.inf if isinstance(row.lower, tuple) else row.lower
+        most = np.inf if isinstance(row.upper, tuple) else row.upper
+        if least > most or least == np.inf or most == -np.inf:
+            raise ValueError(f"{row.label} is infeasible: lower {least:g} against upper {most:g}")
         if not row.coefficients.any():
             raise ValueError(f"{row.label} has only zero coefficients")
         yield row

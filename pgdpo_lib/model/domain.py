@@ -1,12 +1,13 @@
-"""The law of start states, for training and for held-out diagnostics."""
+"""The states that matter: for training, for held-out diagnostics, and for `solve`."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from pgdpo_lib.checks import Array, floats, number, whole
-from pgdpo_lib.model.market import Market
-from pgdpo_lib.model.problem import Problem, States
+from pgdpo_lib.model.market import Market, support_of
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
 
 SPLITS = ("iid", "wealth_edge", "factor_edge", "stress")
 
@@ -15,8 +16,9 @@ SPLITS = ("iid", "wealth_edge", "factor_edge", "stress")
 class Domain:
     """Uniform ranges of wealth and of each factor; time left is uniform on [T / 100, T].
 
-    By default a factor spans 2.5 long-run standard deviations on either side of its mean. The
-    `factor_edge` and `stress` splits put it at plus and minus `edge`, by default as in the paper.
+    By default a factor spans 2.5 long-run standard deviations on either side of its mean in a
+    `Market`, and else its support. The `factor_edge` and `stress` splits put it at plus and minus
+    `edge`, by default as in the paper.
     """
 
     wealth: tuple[float, float] = (0.3, 3.0)
@@ -34,12 +36,16 @@ class Domain:
             if ends.size != 2 * market.k or (np.diff(ends.reshape(2, -1), axis=0) < 0).any():
                 raise ValueError(f"factors must be (lowest, highest), each of length {market.k}")
             return ends.reshape(2, market.k)
+        support = support_of(market)
         if not isinstance(market, Market):
-            if market.k:
-                raise ValueError("factors: give the Domain a range, since this market implies none")
-            return np.zeros((2, 0))
+            if not np.isfinite(support).all():
+                raise ValueError(
+                    "factors: give the Domain a range, since this market implies none, as in "
+                    "domain=Domain(factors=(lowest, highest))"
+                )
+            return support
         reach = 2.5 * np.sqrt(np.diag(market.stationary_covariance))
-        return np.stack([market.factor_mean - reach, market.factor_mean + reach])
+        return np.stack([market.factor_mean - reach, market.factor_mean + reach]).clip(*support)
 
     def sample(
         self, problem: Problem, count: int, *, seed: int | np.random.Generator, split: str = "iid"

@@ -1,7 +1,7 @@
 """The set of weights that a list of constraints allows, in the form that solvers need."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Any
 
@@ -11,12 +11,15 @@ import scipy  # loads each of its parts on first use
 
 from pgdpo_lib.checks import Array, listing
 from pgdpo_lib.model.constraints import Affine, Constraint, Leverage, Smooth, VolatilityCap
-from pgdpo_lib.model.market import Diffusion, Market
+from pgdpo_lib.model.market import Diffusion, Market, is_affine
+from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound
+from pgdpo_lib.model.states import States
 
 MAX_ROWS = 10_000
 DAQP_EQUALITY = 5  # daqp's code for a row that is always active
 
 _Row = tuple[Array, float, bool, str]  # coefficients, bound, whether an equality, label
+_Entry = tuple[int, int, int]  # a row, its column in a moving bound, and the sign that it takes
 
 
 class InfeasibleError(ValueError):
@@ -32,7 +35,10 @@ class InfeasibleError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class FeasibleSet:
-    """matrix @ pi <= bound (= where `equality`), with optional leverage and volatility limits."""
+    """matrix @ pi <= bound (= where `equality`), with optional leverage and volatility limits.
+
+    Where a row's bound moves with the state, `bound` holds `NO_BOUND` and `bounds_at` the values.
+    """
 
     matrix: Array  # (m, n)
     bound: Array  # (m,)
@@ -40,11 +46,13 @@ class FeasibleSet:
     row_labels: tuple[str, ...]
     leverage: float | None = None
     volatility: float | None = None
+    moving: Mapping[MovingBound, list[_Entry]] = field(default_factory=dict)
 
     @classmethod
     def of(cls, constraints: Sequence[Constraint], market: Diffusion) -> "FeasibleSet":
         """Compile the constraints, and raise `InfeasibleError` if nothing satisfies them."""
         rows: list[_Row] = []
+        moving: dict[MovingBound, list[_Entry]] = {}
         for constraint in constraints:
             if not isinstance(constraint, Affine | Leverage | VolatilityCap | Smooth):
                 raise ValueError(f"constraints: {constraint!r} is not a constraint object")
@@ -54,10 +62,15 @@ class FeasibleSet:
                 if lower == upper:
                     rows.append((row, upper, True, f"{label} = {upper:g}"))
                     continue
-                if lower > -np.inf:
-                    rows.append((-row, -lower, False, f"{label} >= {lower:g}"))
-                if upper < np.inf:
-                    rows.append((row, upper, False, f"{label} <= {upper:g}"))
+                for sign, relation, side in ((-1, ">=", lower), (1, "<=", upper)):
+                    if isinstance(side, tuple):
+                        moving.setdefault(side[0], []).append((len(rows), side[1], sign))
+                        text = f"{label} {relation} f(t, wealth, factors)"
+                        rows.append((sign * row, NO_BOUND, False, text))
+                    elif np.isfinite(side):
+                        rows.append(
+                            (sign * row, sign * side, False, f"{label} {relation} {side:g}")
+                        )
         if len(rows) > MAX_ROWS:
             raise ValueError(f"constraints: at most {MAX_ROWS} rows are supported: got {len(rows)}")
         leverage, volatility = (
@@ -68,18 +81,18 @@ class FeasibleSet:
         if result.leverage and (result.box[0] >= 0).all():  # without shorts it is a plain row
             total = (np.ones(market.n), result.leverage, False, result.labels[len(rows)])
             result = cls._from_rows([*rows, total], market.n, None, result.volatility)
-        result._require_a_point()
-        if result.volatility is not None:
-            if not isinstance(market, Market):
-                raise ValueError("constraints: VolatilityCap needs a constant covariance")
-            result._require_room_below_the_cap(market.covariance)
-        return result
+        result.require_a_point()
+        if result.volatility and isinstance(market, Market) and is_affine(market):
+            result.require_room_below_the_cap(market.covariance)
+        return replace(result, moving=moving)
 
     @classmethod
-    def _from_rows(cls, rows: list[_Row], n: int, *limits: float | None) -> "FeasibleSet":
+    def _from_rows(
+        cls, rows: list[_Row], n: int, leverage: float | None, volatility: float | None
+    ) -> "FeasibleSet":
         matrix, bound, equality, labels = zip(*rows, strict=True) if rows else ((),) * 4
         arrays = np.reshape(matrix, (-1, n)), np.array(bound, float), np.array(equality, bool)
-        return cls(*arrays, labels, *limits)
+        return cls(*arrays, labels, leverage, volatility)
 
     @property
     def labels(self) -> tuple[str, ...]:
@@ -88,10 +101,28 @@ class FeasibleSet:
         volatility = [f"VolatilityCap <= {self.volatility:g}"] if self.volatility else []
         return (*self.row_labels, *leverage, *volatility)
 
+    def fixed(self, purpose: str) -> "FeasibleSet":
+        """This set, if it is the same at every state as `purpose` requires."""
+        if self.moving:
+            raise ValueError(
+                f"constraints: {purpose} cannot take a bound that is a function, as in "
+                f"{listing(self.moving)}; solve and evaluate can"
+            )
+        return self
+
+    def bounds_at(self, states: States) -> Array:
+        """The bound of each row at each state, (B, m)."""
+        bounds = np.tile(self.bound, (len(states), 1))
+        for function, entries in self.moving.items():
+            rows, columns, signs = np.transpose(entries)
+            bounds[:, rows] = signs * function(states)[:, columns]
+        return bounds
+
     @property
     def is_bound(self) -> Array:
-        """Whether each row is an inequality on a single asset, (m,)."""
-        return (np.count_nonzero(self.matrix, axis=1) == 1) & ~self.equality
+        """Whether each row is a fixed inequality on a single asset, (m,)."""
+        is_single = np.count_nonzero(self.matrix, axis=1) == 1
+        return is_single & ~self.equality & (self.bound < NO_BOUND)
 
     def tightest_bounds(self) -> tuple[Array, Array]:
         """The row that bounds each asset from below and above (or -1), and where; each (2, n)."""
@@ -109,9 +140,16 @@ class FeasibleSet:
         """The least and the most that single-asset rows, equalities too, allow each weight."""
         return self._as_inequalities().tightest_bounds()[1]
 
-    def violation(self, weights: Array, covariance: Array | None = None) -> Array:
+    def violation(
+        self, weights: Array, covariance: Array | None = None, *, states: States | None = None
+    ) -> Array:
         """By how much weights (B, n) exceed each limit of `labels`; negative values are slack."""
-        excess = weights @ self.matrix.T - self.bound
+        bound = (
+            self.fixed("violation without states").bound
+            if states is None
+            else self.bounds_at(states)
+        )
+        excess = weights @ self.matrix.T - bound
         parts = [np.where(self.equality, np.abs(excess), excess)]
         if self.leverage:
             parts.append(np.abs(weights).sum(1) - self.leverage)
@@ -139,7 +177,8 @@ class FeasibleSet:
         if not self.leverage:
             return hessian
         # A small charge on long * short is zero at the optimum, so the solution stays exact.
-        coupling = np.linalg.eigvalsh(hessian)[0] * np.eye(len(hessian)) - hessian
+        least = np.linalg.eigvalsh(hessian)[..., :1, None]
+        coupling = least * np.eye(hessian.shape[-1]) - hessian
         return np.block([[hessian, coupling], [coupling, hessian]])
 
     def independent_rows(self) -> Array:
@@ -171,7 +210,7 @@ class FeasibleSet:
 
     def _normalised(self) -> tuple[Array, Array]:
         size = np.abs(self.matrix).max(1)
-        return self.matrix / size[:, None], self.bound / size
+        return self.matrix / size[:, None], (self.bound / size).clip(max=NO_BOUND / 10)
 
     def _as_inequalities(self) -> "FeasibleSet":
         """The same rows, with each equality as two opposite inequalities."""
@@ -181,7 +220,8 @@ class FeasibleSet:
         labels = tuple(self.row_labels[row] for row in source)
         return FeasibleSet(matrix, bound, np.zeros(len(bound), dtype=bool), labels)
 
-    def _require_a_point(self) -> None:
+    def require_a_point(self) -> None:
+        """Raise `InfeasibleError` if no weights meet the rows and the leverage limit."""
         rows = self.as_polyhedron()._as_inequalities()
         if (rows.bound >= 0).all():
             return  # holding cash is allowed
@@ -191,7 +231,8 @@ class FeasibleSet:
             clashing = compress(rows.row_labels, result.ineqlin.marginals < -1e-12)
             raise InfeasibleError([label for label in clashing if label])
 
-    def _require_room_below_the_cap(self, covariance: Array) -> None:
+    def require_room_below_the_cap(self, covariance: Array) -> None:
+        """Raise `InfeasibleError` if the other limits force the volatility up to its cap."""
         polyhedron, hessian = self.as_polyhedron(), self.polyhedron_hessian(covariance)
         rows = polyhedron.independent_rows()
         if not rows.size:

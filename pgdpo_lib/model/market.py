@@ -28,11 +28,16 @@ class Coefficients(NamedTuple):
 
 
 class Diffusion(ABC):
-    """Any differentiable market of `n` assets and `k` factors, with n + k Brownian motions."""
+    """Any differentiable market of `n` assets and `k` factors, with n + k Brownian motions.
+
+    `support` = (lowest, highest), each (k,), is a box that the factors never leave.
+    """
 
     n: int
     k: int
     assets: Names = None
+    factor_names: Names = None
+    support: Any = None
 
     @abstractmethod
     def coefficients(self, t: Tensor, factors: Tensor) -> Coefficients:
@@ -42,8 +47,8 @@ class Diffusion(ABC):
 class Factors:
     """Predictors dY = speed (mean - Y) dt + noise, which add `loading @ Y` to excess returns.
 
-    Shapes: `loading` (n, k); `speed` and `mean` (k,); `covariance` of the noise (k, k);
-    `return_covariance` between returns and that noise (n, k). All are per year.
+    Shapes: `loading` (n, k); `speed` (k,), or (k, k) to couple them; `mean` (k,); `covariance` of
+    the noise (k, k); `return_covariance` between returns and that noise (n, k). All are per year.
     """
 
     def __init__(
@@ -56,14 +61,18 @@ class Factors:
             ("factor covariance", covariance, 0),
             ("return_covariance", return_covariance, 1),
         )
-        k = max(len(self.names or ()), floats("speed", _values(speed)).size)
+        speeds = np.atleast_1d(floats("speed", _values(speed)))
+        k, axes = max(len(self.names or ()), len(speeds)), min(speeds.ndim, 2)
         if not 1 <= k <= MAX_FACTORS:
             raise ValueError(f"factors: 1 to {MAX_FACTORS} are supported, not {k}")
-        self.speed = aligned("speed", speed, (k,), (self.names,))
+        self.speed = aligned("speed", speed, (k,) * axes, (self.names,) * axes)
         self.mean = aligned("mean", mean, (k,), (self.names,))
         self.covariance = _covariance("factor covariance", covariance, k, self.names)
-        if (self.speed <= 0).any():
-            raise ValueError(f"speed must be positive, so that factors revert: got {self.speed}")
+        if ((rates := np.linalg.eigvals(_square(self.speed)).real) <= 0).any():
+            raise ValueError(
+                f"speed must be positive (for a matrix, its eigenvalues), so that factors revert: "
+                f"got {rates}. For factors that do not, subclass Diffusion"
+            )
         # These two are checked by the market, which knows the assets.
         self.loading, self.return_covariance = loading, return_covariance
 
@@ -86,7 +95,7 @@ class Market(Diffusion):
             raise ValueError(f"factors must be a Factors object or None, not {factors!r}")
         self.factors = factors
         self.n = n = floats("excess_return", _values(excess_return)).size
-        self.k = k = factors.speed.size if factors else 0
+        self.k = k = len(factors.speed) if factors else 0
         if not 1 <= n <= MAX_ASSETS:
             raise ValueError(f"excess_return: 1 to {MAX_ASSETS} assets are supported, not {n}")
         self.assets = names_of(
@@ -122,9 +131,14 @@ class Market(Diffusion):
         return self.excess_return + factors @ self.loading.T
 
     @property
+    def speed_matrix(self) -> Array:
+        """`speed` as (k, k), however it was given."""
+        return _square(self.speed)
+
+    @property
     def stationary_covariance(self) -> Array:
         """The long-run covariance of the factors."""
-        return self.factor_covariance / np.add.outer(self.speed, self.speed)
+        return long_run_covariance(self.speed_matrix, self.factor_covariance)
 
     def coefficients(self, t: Tensor, factors: Tensor) -> Coefficients:
         def tensor(array: Any) -> Tensor:
@@ -134,7 +148,7 @@ class Market(Diffusion):
             tensor(self.risk_free),
             tensor(self.excess_return) + factors @ tensor(self.loading).T,
             tensor(self.return_loading),
-            tensor(self.speed) * (tensor(self.factor_mean) - factors),
+            (tensor(self.factor_mean) - factors) @ tensor(self.speed_matrix).T,
             tensor(self.factor_loading),
         )
 
@@ -176,6 +190,40 @@ class Market(Diffusion):
 def is_affine(market: Diffusion) -> bool:
     """Whether this is a `Market` whose coefficients no subclass has rewritten."""
     return type(market).coefficients is Market.coefficients
+
+
+def long_run_covariance(speed: Array, noise: Array) -> Array:
+    """The C that solves speed C + C speed' = noise."""
+    identity = np.eye(len(speed))
+    system = np.kron(speed, identity) + np.kron(identity, speed)
+    return np.linalg.solve(system, noise.ravel()).reshape(noise.shape)
+
+
+def support_of(market: Diffusion) -> Array:
+    """The lowest and highest value that each factor can take, (2, k)."""
+    if market.support is None:
+        return np.full((2, market.k), [[-np.inf], [np.inf]])
+    ends = floats("support", market.support, infinite=True)
+    if ends.size != 2 * market.k or np.greater_equal(*ends.reshape(2, -1)).any():
+        raise ValueError(f"support must be (lowest, highest), each of length {market.k}")
+    return ends.reshape(2, market.k)
+
+
+def interior_of(market: Diffusion) -> Array:
+    """The support without its edges, on which a variance may vanish."""
+    ends = support_of(market)
+    return ends + [[1e-12], [-1e-12]] * np.where(np.isfinite(ends), np.abs(ends), 0).clip(1)
+
+
+def coefficients_inside(market: Diffusion, t: Tensor, factors: Tensor) -> Coefficients:
+    """The coefficients at the nearest factors inside the support, which an Euler step can leave."""
+    if market.support is not None:
+        factors = factors.clamp(*factors.new_tensor(interior_of(market)))
+    return market.coefficients(t, factors)
+
+
+def _square(speed: Array) -> Array:
+    return speed if speed.ndim == 2 else np.diag(speed)
 
 
 def _values(vector: Any) -> Any:

@@ -1,34 +1,68 @@
-"""The portfolio problem, and batches of its states and controls."""
+"""The portfolio problem."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pgdpo_lib.checks import Array, floats, number
+from pgdpo_lib.checks import Array, number
 from pgdpo_lib.model.constraints import Constraint, Smooth
 from pgdpo_lib.model.feasible_set import FeasibleSet
-from pgdpo_lib.model.market import Diffusion, Market
+from pgdpo_lib.model.market import Diffusion, Market, support_of
+from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound
+from pgdpo_lib.model.states import States
 from pgdpo_lib.model.utility import CRRA, Utility
+
+_LEAST_RATE = 1e-8
 
 
 @dataclass(frozen=True)
 class Consumption:
-    """min_rate X <= C <= max_rate X, a year. The default floor only keeps U(C) finite."""
+    """min_rate X <= C <= max_rate X, a year. The default floor only keeps U(C) finite.
 
-    max_rate: float | None = None
-    min_rate: float = 1e-8
+    Each rate is a number, or a function of (t, wealth, factors).
+    """
+
+    max_rate: Any = None
+    min_rate: Any = _LEAST_RATE
 
     def __post_init__(self) -> None:
-        number("min_rate", self.min_rate, at_least=0)
-        if self.max_rate is not None:
-            number("max_rate", self.max_rate, above=self.min_rate)
+        least = 0 if callable(self.min_rate) else number("min_rate", self.min_rate, at_least=0)
+        if self.max_rate is not None and not callable(self.max_rate):
+            number("max_rate", self.max_rate, above=least)
 
     @property
     def rates(self) -> tuple[float, float]:
         """The bounds on C / X, the upper one infinite where there is no cap."""
+        if self._moves:
+            raise ValueError("consumption: only solve and evaluate take a rate that is a function")
         return float(self.min_rate), float(self.max_rate or np.inf)
+
+    @property
+    def _moves(self) -> bool:
+        return callable(self.min_rate) or callable(self.max_rate)
+
+
+def consumption_rates(consumption: Consumption, states: States) -> Array:
+    """The bounds on C / X at each state, (B, 2)."""
+    rates, names = np.empty((len(states), 2)), []
+    for side, name in enumerate(("min_rate", "max_rate")):
+        rate = getattr(consumption, name)
+        if callable(rate):
+            bound = MovingBound(name := f"Consumption {name}", rate)
+            rate, name = bound(states)[:, 0], str(bound)
+        rates[:, side] = NO_BOUND if rate is None else rate
+        names.append(name)
+    lower, upper = rates.T
+    if (empty := (upper <= 0) | (lower > upper.clip(_LEAST_RATE))).any():
+        i = int(empty.argmax())
+        raise ValueError(
+            f"consumption is infeasible at {states.describe(i)}: no positive rate lies between "
+            f"{names[0]} = {lower[i]:.4g} and {names[1]} = {upper[i]:.4g}"
+        )
+    rates[:, 0] = lower.clip(0, upper)
+    return rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,15 +90,20 @@ class Problem:
         ):
             if not isinstance(getattr(self, name), kind):
                 raise ValueError(f"{name} must be {example}, not {getattr(self, name)!r}")
+        support_of(self.market)
         constraints = tuple(self.constraints or ())
         for name, value in (
             ("horizon", number("horizon", self.horizon, above=0)),
             ("discount", number("discount", self.discount, at_least=0)),
-            ("bequest", number("bequest", self.bequest, above=0)),
+            ("bequest", number("bequest", self.bequest, at_least=0)),
             ("constraints", constraints),
             ("feasible", FeasibleSet.of(constraints, self.market)),
         ):
             object.__setattr__(self, name, value)
+        if not (self.bequest or self.consumption):
+            raise ValueError(
+                "bequest must be greater than 0 without consumption, or nothing counts"
+            )
 
     def affine_market(self, purpose: str) -> Market:
         """The market, if its covariance is constant as `purpose` requires."""
@@ -79,64 +118,7 @@ class Problem:
         return self.utility.gamma
 
     def portfolio_limits(self, purpose: str) -> FeasibleSet:
-        """The feasible weights, if no constraint needs the barrier decoder."""
+        """The feasible weights, if they are fixed and no constraint needs the barrier decoder."""
         if any(isinstance(constraint, Smooth) for constraint in self.constraints):
             raise ValueError(f"constraints: {purpose} cannot take Smooth; use the barrier decoder")
-        return self.feasible
-
-
-@dataclass(frozen=True, eq=False)
-class States:
-    """S states: calendar time `t` (S,), `wealth` (S,) and `factors` (S, k), by default none."""
-
-    t: Array
-    wealth: Array
-    factors: Array
-
-    def __init__(self, t: Any, wealth: Any, factors: Any = None) -> None:
-        t, wealth = np.atleast_1d(floats("t", t), floats("wealth", wealth))
-        factors = np.zeros((1, 0)) if factors is None else np.atleast_2d(floats("factors", factors))
-        sizes = {len(t), len(wealth), len(factors)} - {1}
-        if (t.ndim, wealth.ndim, factors.ndim) != (1, 1, 2) or len(sizes) > 1:
-            raise ValueError(
-                "t, wealth and factors must be scalars or have shapes (B,), (B,) and (B, k), not "
-                f"{t.shape}, {wealth.shape} and {factors.shape}"
-            )
-        if (wealth <= 0).any():
-            raise ValueError(f"wealth must be positive, not {wealth.min():g}")
-        size = sizes.pop() if sizes else 1
-        for name, value in (("t", t), ("wealth", wealth), ("factors", factors)):
-            object.__setattr__(self, name, np.broadcast_to(value, (size, *value.shape[1:])).copy())
-
-    def __len__(self) -> int:
-        return len(self.t)
-
-    def __getitem__(self, index: Any) -> "States":
-        return States(self.t[index], self.wealth[index], self.factors[index])
-
-    def describe(self, index: int) -> str:
-        """One state, for an error message."""
-        factors = f", factors = {self.factors[index].round(4)}" if self.factors.size else ""
-        return (
-            f"state {index} (t = {self.t[index]:.4g}, wealth = {self.wealth[index]:.4g}{factors})"
-        )
-
-    def time_left(self, problem: Problem) -> Array:
-        """T - t, after checking that these are states of `problem`."""
-        if self.factors.shape[1] != problem.market.k:
-            raise ValueError(
-                f"factors: the market has {problem.market.k}, but {self.factors.shape[1]} are given"
-            )
-        slack = 1e-12 * problem.horizon
-        if (outside := (self.t < -slack) | (self.t > problem.horizon + slack)).any():
-            raise ValueError(
-                f"t must lie between 0 and the horizon {problem.horizon:g}: {self.t[outside][0]}"
-            )
-        return (problem.horizon - self.t).clip(0, problem.horizon)
-
-
-class Control(NamedTuple):
-    """Risky `weights` (S, n) and the amount consumed a year (S,), zero without consumption."""
-
-    weights: Array
-    consumption: Array
+        return self.feasible.fixed(purpose)

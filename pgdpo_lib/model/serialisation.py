@@ -8,22 +8,37 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, Names
-from pgdpo_lib.model.constraints import Constraint, Leverage, Linear, VolatilityCap
-from pgdpo_lib.model.market import Factors, Market
+from pgdpo_lib.model.constraints import Constraint, Leverage, Linear, Smooth, VolatilityCap
+from pgdpo_lib.model.market import Factors, Market, is_affine
 from pgdpo_lib.model.problem import Consumption, Problem
-from pgdpo_lib.model.utility import CRRA
+from pgdpo_lib.model.utility import CRRA, Subsistence
 
 _RETURNS = ("excess_return", "covariance", "loading")
 _FACTORS = ("speed", "factor_mean", "factor_covariance", "cross_covariance")
 _ROWS = ("matrix", "bound", "equality")
 
 
+def own_code(problem: Problem) -> list[str]:
+    """The parts of a problem that are the user's code, which no record can hold."""
+    consumption = problem.consumption
+    rates = (consumption.min_rate, consumption.max_rate) if consumption else ()
+    is_smooth = any(isinstance(constraint, Smooth) for constraint in problem.constraints)
+    parts = {
+        "market": not is_affine(problem.market) or problem.market.support is not None,
+        "utility": type(problem.utility) not in (CRRA, Subsistence),
+        "constraints": is_smooth or bool(problem.feasible.moving),
+        "consumption": any(map(callable, rates)),
+    }
+    return [name for name, is_own in parts.items() if is_own]
+
+
 def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
-    """A JSON header and numeric arrays that determine a CRRA problem in a `Market`."""
+    """A JSON header and numeric arrays that determine a problem without `own_code`."""
     market, limits = problem.affine_market("storage"), problem.portfolio_limits("storage")
     consumption = problem.consumption
+    utility: Any = problem.utility
     header = {
-        "gamma": problem.risk_aversion("storage"),
+        "gamma": float(utility.gamma),
         "horizon": problem.horizon,
         "discount": problem.discount,
         "bequest": problem.bequest,
@@ -36,6 +51,8 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
         "leverage": limits.leverage,
         "volatility": limits.volatility,
     }
+    if isinstance(utility, Subsistence):
+        header["level"] = float(utility.level)
     arrays = {name: getattr(market, name) for name in _RETURNS + _FACTORS}
     return header, arrays | {name: getattr(limits, name) for name in _ROWS}
 
@@ -46,8 +63,8 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
     if arrays["speed"].size:
         factors = Factors(
             arrays["loading"],
-            pd.Series(arrays["speed"], header["factor_names"]),
-            arrays["factor_mean"],
+            arrays["speed"],
+            pd.Series(arrays["factor_mean"], header["factor_names"]),
             arrays["factor_covariance"],
             arrays["cross_covariance"],
         )
@@ -61,7 +78,9 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
     consumes = header["min_rate"] is not None
     problem = Problem(
         Market(excess_return, arrays["covariance"], header["risk_free"], factors),
-        CRRA(header["gamma"]),
+        Subsistence(header["gamma"], header["level"])
+        if "level" in header
+        else CRRA(header["gamma"]),
         header["horizon"],
         header["discount"],
         constraints,

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model.market import Diffusion, Market
+from pgdpo_lib.model.market import Diffusion, Market, coefficients_inside
 
 
 def step(
@@ -20,7 +20,7 @@ def step(
     increment: Tensor,
 ) -> tuple[Tensor, Tensor]:
     """Wealth (B,) and factors (B, k) after steps `h` (B,) with Brownian increments (B, n + k)."""
-    r, alpha, v, beta, sigma_y = market.coefficients(t, factors)
+    r, alpha, v, beta, sigma_y = coefficients_inside(market, t, factors)
     exposure = (weights[:, None] @ v)[:, 0]
     drift = r + (weights * alpha).sum(1) - exposure.square().sum(1) / 2 - consumption / wealth
     return (
@@ -60,7 +60,7 @@ class ReducedStep:
         self._rows = torch.tensor(rows, dtype=dtype, device=device)
         self._sizes = [1, market.k, market.k, market.n]
         self._factor_loading = torch.tensor(market.factor_loading[:, : market.k], device=device)
-        self._speed = torch.tensor(market.speed, device=device)
+        self._speed = torch.tensor(market.speed_matrix, device=device)
         self._mean = torch.tensor(market.factor_mean, device=device)
 
     def summarise(self, weights: Tensor, rate: Tensor) -> Tensor:
@@ -88,5 +88,5 @@ class ReducedStep:
         if not self._k:
             return factors
         column = (-1, *[1] * (factors.ndim - 1))
-        drift = self._speed.view(column) * h * (self._mean.view(column) - factors)
+        drift = h * torch.tensordot(self._speed, self._mean.view(column) - factors, 1)
         return factors + drift + torch.tensordot(self._factor_loading, increment[: self._k], 1)

@@ -52,3 +52,23 @@ class CRRA(Utility):
 
     def inverse_marginal(self, price: Tensor) -> Tensor:
         return price.clamp(min=0) ** (-1 / self.gamma)
+
+
+@dataclass(frozen=True)
+class Subsistence(Utility):
+    """CRRA utility of what exceeds `level`."""
+
+    gamma: float
+    level: float
+
+    def __post_init__(self) -> None:
+        number("gamma", self.gamma, above=0)
+        number("level", self.level, at_least=0)
+
+    def __call__(self, amount: Tensor) -> Tensor:
+        cushion = torch.where(amount > self.level, amount - self.level, torch.nan)
+        return CRRA(self.gamma)(cushion)
+
+    def derivatives(self, amount: Tensor) -> tuple[Tensor, Tensor]:
+        cushion = torch.where(amount > self.level, amount - self.level, torch.nan)
+        return CRRA(self.gamma).derivatives(cushion)

@@ -11,7 +11,7 @@ from torch.nn.functional import pad
 
 from pgdpo_lib.checks import Array, number, whole
 from pgdpo_lib.model.constraints import Smooth
-from pgdpo_lib.model.problem import Control
+from pgdpo_lib.model.states import Control
 from pgdpo_lib.progress import progress
 from pgdpo_lib.recovery.hamiltonian import Hamiltonian
 from pgdpo_lib.recovery.newton import SOLVERS, BarrierProblem
@@ -77,7 +77,7 @@ class _Stage:
 
     def __init__(self, hamiltonian: Hamiltonian) -> None:
         problem, states = hamiltonian.problem, hamiltonian.states
-        feasible = problem.feasible
+        feasible = problem.feasible.fixed("the barrier")
         if feasible.leverage:
             raise ValueError("constraints: Leverage is not smooth; use the QP, which is exact")
         self._hamiltonian, self._consumes = hamiltonian, problem.consumption is not None
@@ -124,7 +124,7 @@ class _Stage:
         parts = [limit.slack(t, wealth, factors, weights, consumption) for limit in self._smooth]
         if cap := self._hamiltonian.problem.feasible.volatility:
             covariance = torch.from_numpy(self._hamiltonian.covariance)
-            parts.append(1 - ((weights @ covariance) * weights).sum(1) / cap**2)
+            parts.append(1 - ((weights[:, None] @ covariance)[:, 0] * weights).sum(1) / cap**2)
         return torch.column_stack([z[:, :0], *parts])
 
     def interior_start(self, solver: str) -> Tensor:

@@ -9,7 +9,9 @@ from torch import Tensor
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.shift import Shift
 from pgdpo_lib.checks import Array, floats
-from pgdpo_lib.model.problem import Control, Problem, States
+from pgdpo_lib.model.market import coefficients_inside
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import Control, States
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 
@@ -32,8 +34,8 @@ class Hamiltonian:
                 f"P^XX = {levels.p_xx[i]:.3g} is not negative at {states.describe(i)}, "
                 "so the Hamiltonian is not concave in the weights"
             )
-        coefficients = problem.market.coefficients(
-            torch.from_numpy(states.t), torch.from_numpy(states.factors)
+        coefficients = coefficients_inside(
+            problem.market, torch.from_numpy(states.t), torch.from_numpy(states.factors)
         )
         _, alpha, v, _, sigma_y = (value.numpy() for value in coefficients)
         zeta = shift.zeta if isinstance(shift, Shift) else 0.0 if shift is None else shift

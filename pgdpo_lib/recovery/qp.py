@@ -1,6 +1,7 @@
-"""Many small quadratic programs that share a Hessian and a feasible set."""
+"""Many small quadratic programs over the same rows of limits."""
 
-from typing import NamedTuple
+from itertools import repeat
+from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
@@ -11,6 +12,7 @@ from pgdpo_lib.model.feasible_set import DAQP_EQUALITY, FeasibleSet
 KKT_TOLERANCE = 1e-9
 _ROUNDING = 1e-12
 _STATES_AT_ONCE = 4096
+_SINGULAR = 1e-13  # the share of an asset's variance that the others leave unexplained
 
 
 class Solution(NamedTuple):
@@ -19,6 +21,37 @@ class Solution(NamedTuple):
     weights: Array
     multipliers: Array
     residual: Array
+
+
+class Batch(NamedTuple):
+    """What differs between S programs. A part that is None is the shared one."""
+
+    linear: Array  # (S, n)
+    loading: Array | None = None  # (S, n, d), whose square is the Hessian
+    bound: Array | None = None  # (S, m)
+
+    def at(self, index: Array) -> "Batch":
+        linear, loading, bound = (part if part is None else part[index] for part in self)
+        return Batch(np.asarray(linear), loading, bound)
+
+    def risk(self, weights: Array, shared: Array) -> Array:
+        """The Hessian times the weights, (S, n)."""
+        if self.loading is None:
+            return weights @ shared
+        return (weights[:, None] @ self.loading @ self.loading.mT)[:, 0]
+
+
+class _Scaled(NamedTuple):
+    """A batch in the solver's variables and units; a shared part has no leading axis."""
+
+    terms: Array
+    hessian: Array
+    bound: Array
+
+    def one(self, i: int) -> "_Scaled":
+        hessian = self.hessian[i] if self.hessian.ndim == 3 else self.hessian
+        bound = self.bound[i] if self.bound.ndim == 2 else self.bound
+        return _Scaled(self.terms[i : i + 1], hessian, bound)
 
 
 class QuadraticProgram:
@@ -42,85 +75,114 @@ class QuadraticProgram:
         self._bound = polyhedron.bound[self._rows] / self._row_size
         self._equality = polyhedron.equality[self._rows]
         # daqp is faster with bounds on single variables kept apart from general rows.
-        scaled = FeasibleSet(self._matrix, self._bound, self._equality, row_labels=())
-        self._tightest, _ = scaled.tightest_bounds()
-        self._general = np.flatnonzero(~scaled.is_bound)
+        kept = FeasibleSet(
+            polyhedron.matrix[self._rows], polyhedron.bound[self._rows], self._equality, ()
+        )
+        self._tightest, _ = kept.tightest_bounds()
+        self._general = np.flatnonzero(~kept.is_bound)
         self._keep_warm = keep_warm
         self._kept: daqp.Model | None = None
 
     def solve(self, linear: Array) -> Solution:
         """Solve for linear terms (S, n). Raises, naming the state, if a KKT check fails."""
-        linear = floats("linear", linear).reshape(-1, len(self._covariance))
-        solution = self._solve_polyhedral(linear)
-        if self._feasible.volatility:
-            solution = self._apply_volatility_cap(linear, solution, self._feasible.volatility)
+        self._feasible.fixed("QuadraticProgram")
+        solution = attempt(self, Batch(floats("linear", linear).reshape(-1, len(self._covariance))))
         if not (solution.residual <= KKT_TOLERANCE).all():
             state = int(np.nan_to_num(solution.residual, nan=np.inf).argmax())
-            raise ValueError(
-                f"the QP at state {state} was not solved (KKT residual "
-                f"{solution.residual[state]:.1e}): the covariance is too badly conditioned, or "
-                "the constraints are almost contradictory"
-            )
+            raise ValueError(f"the QP at state {state} {unsolved(solution.residual[state])}")
         return solution
 
-    def _solve_polyhedral(self, linear: Array) -> Solution:
-        count, n = linear.shape
+    def _solve_polyhedral(self, batch: Batch) -> Solution:
+        count, n = batch.linear.shape
         split, shown = bool(self._feasible.leverage), len(self._feasible.row_labels)
         weights, residual = np.empty((count, n)), np.empty(count)
         multipliers = np.zeros((count, shown + split))
-        order = _neighbours_in_order(linear)
-        workspace = self._kept or self._workspace()
+        order = _neighbours_in_order(batch.linear)
+        workspace = self._kept or self._workspace(self._hessian, self._bound)
         self._kept = workspace if self._keep_warm else None
         for first in range(0, count, _STATES_AT_ONCE):
             part = order[first : first + _STATES_AT_ONCE]
-            terms = linear[part] / self._scale
-            terms = np.hstack([terms, -terms]) if split else terms
-            points, duals = self._run(workspace, terms)
-            errors = self._residual(terms, points, duals)
-            for i in np.flatnonzero(~(errors < _ROUNDING)):
-                points[i], duals[i], errors[i] = self._repair(terms[i], duals[i])
+            programs, scale, singular = self._scaled(batch.at(part))
+            points, duals = self._run(workspace, programs)
+            errors = self._residual(programs, points, duals)
+            for i in np.flatnonzero(~(errors < _ROUNDING)).tolist():
+                points[i], duals[i], errors[i] = self._repair(programs.one(i), duals[i])
                 self._kept = None  # it has drifted
             weights[part] = points[:, :n] - points[:, n:] if split else points
-            residual[part] = errors
+            residual[part] = np.where(singular, np.inf, errors)
             named = self._rows < shown + split
-            duals = duals * self._scale / self._row_size
+            duals = duals * scale / self._row_size
             multipliers[np.ix_(part, self._rows[named])] = duals[:, named]
         lower, upper = self._box  # rounding must not leave a weight of -1e-17, or of 1e-17
         np.copyto(weights, lower, where=weights < lower + 1e-14)
         np.copyto(weights, upper, where=weights > upper - 1e-14)
         return Solution(weights, multipliers, residual)
 
-    def _workspace(self, tolerance: float = _ROUNDING) -> daqp.Model | None:
-        if not len(self._bound):
+    def _scaled(self, batch: Batch) -> tuple[_Scaled, Any, Any]:
+        """The programs, the scale that was taken out of each, and whether each is singular."""
+        hessian, bound = self._hessian, self._bound
+        scale: Any = self._scale
+        singular: Any = False
+        if batch.loading is not None:
+            covariance = batch.loading @ batch.loading.mT
+            singular = is_singular(covariance)
+            covariance[singular] = np.eye(covariance.shape[1])
+            scale = np.einsum("sii->si", covariance).mean(1, keepdims=True)
+            hessian = self._feasible.polyhedron_hessian(covariance / scale[..., None])
+        if batch.bound is not None:
+            own = self._rows < batch.bound.shape[1]
+            bound = np.tile(bound, (len(batch.bound), 1))
+            bound[:, own] = batch.bound[:, self._rows[own]] / self._row_size[own]
+        terms = batch.linear / scale
+        terms = np.hstack([terms, -terms]) if self._feasible.leverage else terms
+        return _Scaled(terms, hessian, bound), scale, singular
+
+    def _sides(self, bound: Array) -> tuple[Array, Array]:
+        """daqp's upper and lower limits: those of the variables, then those of general rows."""
+        absent = np.full((*bound.shape[:-1], 1), 1e30)
+        below, above = (np.append(bound, absent, -1)[..., rows] for rows in self._tightest)
+        general = bound[..., self._general]
+        lower = np.where(self._equality[self._general], general, -1e30)
+        return np.append(above, general, -1).copy(), np.append(-below, lower, -1).copy()
+
+    def _workspace(
+        self, hessian: Array, bound: Array, tolerance: float = _ROUNDING
+    ) -> daqp.Model | None:
+        if not len(bound):
             return None
-        model = daqp.Model()
+        model, size = daqp.Model(), len(hessian)
         model.settings = {"primal_tol": tolerance, "iter_limit": 100_000}
-        below, above = np.where(self._tightest < 0, 1e30, self._bound[self._tightest])
-        bound, equality = self._bound[self._general], self._equality[self._general]
-        flag, _ = model.setup(
-            self._hessian,
-            np.zeros(len(self._hessian)),
-            self._matrix[self._general],
-            np.r_[above, bound],
-            np.r_[-below, np.where(equality, bound, -1e30)],
-            np.r_[0 * above, DAQP_EQUALITY * equality].astype(np.intc),
-        )
+        sense = np.r_[np.zeros(size), DAQP_EQUALITY * self._equality[self._general]].astype(np.intc)
+        matrix = self._matrix[self._general]
+        flag, _ = model.setup(hessian, np.zeros(size), matrix, *self._sides(bound), sense)
         if flag < 0:
             raise ValueError(f"the QP could not be set up (daqp code {flag}): is Sigma definite?")
         return model
 
-    def _run(self, workspace: daqp.Model | None, terms: Array) -> tuple[Array, Array]:
+    def _run(self, workspace: daqp.Model | None, programs: _Scaled) -> tuple[Array, Array]:
+        terms, hessian, bound = programs
         (count, size), rows = terms.shape, len(self._bound)
         if workspace is None:
-            return np.linalg.solve(self._hessian, terms.T).T, np.zeros((count, 0))
-        is_new = np.r_[True, (terms[1:] != terms[:-1]).any(1)]
-        answers = []
-        for cost in -terms[is_new]:
-            workspace.update(f=cost)
+            if hessian.ndim == 3:
+                return np.linalg.solve(hessian, terms[..., None])[..., 0], np.zeros((count, 0))
+            return np.linalg.solve(hessian, terms.T).T, np.zeros((count, 0))
+        sides = self._sides(bound) if bound.ndim == 2 else (None, None)
+        changes, is_new = (
+            [-terms, hessian if hessian.ndim == 3 else None, *sides],
+            np.arange(count) == 0,
+        )
+        for part in changes:
+            if part is not None:
+                is_new[1:] |= (part[1:] != part[:-1]).any(tuple(range(1, part.ndim)))
+        new = (repeat(None) if part is None else part[is_new] for part in changes)
+        answers: list[Array] = []
+        for cost, matrix, upper, lower in zip(*new, strict=False):
+            workspace.update(matrix, cost, None, upper, lower)
             point, _, _, info = workspace.solve()
-            answers.append(np.concatenate([point, info["lam"]]))
+            answers += point, info["lam"]
         points, on_bounds, on_rows = np.hsplit(
-            np.array(answers)[is_new.cumsum() - 1], [size, 2 * size]
+            np.concatenate(answers).reshape(len(answers) // 2, -1)[is_new.cumsum() - 1],
+            [size, 2 * size],
         )
         duals = np.zeros((count, rows + 1))  # the spare column takes the absent bounds
         duals[:, self._tightest[0]] = (-on_bounds).clip(0)
@@ -128,7 +190,7 @@ class QuadraticProgram:
         duals[:, self._general] = on_rows
         return points, duals[:, :rows]
 
-    def _repair(self, term: Array, dual: Array) -> tuple[Array, Array, float]:
+    def _repair(self, program: _Scaled, dual: Array) -> tuple[Array, Array, float]:
         """The best answer that fresh solves give at a state where the warm start fell short.
 
         Rounding builds up over warm starts. And where limits coincide, as in a set with no
@@ -137,20 +199,21 @@ class QuadraticProgram:
         attempts = []
         for tolerance in (None, _ROUNDING, 1e-10, 1e-8, 1e-6, 1e-4):
             if tolerance:
-                dual = self._run(self._workspace(tolerance), term[None])[1][0]
-            points, duals = self._polish(term, dual)
-            error = np.nan_to_num(self._residual(term[None], points, duals)[0], nan=np.inf)
+                fresh = self._workspace(program.hessian, program.bound, tolerance)
+                dual = self._run(fresh, program)[1][0]
+            points, duals = self._polish(program, dual)
+            error = np.nan_to_num(self._residual(program, points, duals)[0], nan=np.inf)
             attempts.append((points[0], duals[0], float(error)))
             if error < _ROUNDING:
                 break
         return min(attempts, key=lambda attempt: attempt[2])
 
-    def _polish(self, term: Array, dual: Array) -> tuple[Array, Array]:
+    def _polish(self, program: _Scaled, dual: Array) -> tuple[Array, Array]:
         """Solve the KKT equations of an active set afresh, with one step of refinement."""
         active = np.flatnonzero((dual != 0) | self._equality)
-        rows, size = self._matrix[active], len(term)
-        system = np.block([[self._hessian, rows.T], [rows, np.zeros((len(active),) * 2)]])
-        target = np.r_[term, self._bound[active]]
+        rows, size = self._matrix[active], len(program.hessian)
+        system = np.block([[program.hessian, rows.T], [rows, np.zeros((len(active),) * 2)]])
+        target = np.r_[program.terms[0], program.bound[active]]
         try:
             answer = np.linalg.solve(system, target)
             answer += np.linalg.solve(system, target - system @ answer)
@@ -160,35 +223,67 @@ class QuadraticProgram:
         dual[active] = answer[size:]
         return answer[None, :size], dual[None]
 
-    def _residual(self, terms: Array, points: Array, duals: Array) -> Array:
+    def _residual(self, programs: _Scaled, points: Array, duals: Array) -> Array:
         """The worst violation of stationarity, feasibility, dual signs and complementarity."""
+        terms, hessian, bound = programs
         size = np.maximum(np.abs(terms).max(1), np.abs(points).max(1)).clip(1)
-        stationarity = np.abs(terms - points @ self._hessian - duals @ self._matrix).max(1) / size
-        slack = (self._bound - points @ self._matrix.T) / np.abs(points).max(1).clip(1)[:, None]
+        risk = points @ hessian if hessian.ndim == 2 else (points[:, None] @ hessian)[:, 0]
+        stationarity = np.abs(terms - risk - duals @ self._matrix).max(1) / size
+        slack = (bound - points @ self._matrix.T) / np.abs(points).max(1).clip(1)[:, None]
         natural = np.where(self._equality, slack, np.minimum(slack, duals / size[:, None]))
         return np.maximum(stationarity, np.abs(natural).max(1, initial=0))
 
-    def _apply_volatility_cap(self, linear: Array, free: Solution, cap: float) -> Solution:
-        """The cap's multiplier only shrinks the linear term, so search for that one number."""
+    def _apply_volatility_cap(self, batch: Batch, free: Solution, cap: float) -> Solution:
+        """The cap's multiplier only shrinks the linear term, so search for that one number.
+
+        On each active set, the variance is linear in the square of that number.
+        """
         from scipy.optimize.elementwise import find_root
 
-        def excess(weights: Array) -> Array:
-            return np.sqrt(((weights @ self._covariance) * weights).sum(1)) / cap - 1
+        def excess(some: Batch, weights: Array) -> Array:
+            return ((some.risk(weights, self._covariance) * weights).sum(1) / cap**2 - 1) / 2
 
-        def miss(shrink: Array, states: Array) -> Array:
-            return excess(self._solve_polyhedral(shrink[:, None] * linear[states]).weights)
+        def shrunk(square: Array, states: Array) -> tuple[Array, Solution]:
+            some, shrink = batch.at(states), np.sqrt(square)
+            solution = self._solve_polyhedral(some._replace(linear=shrink[:, None] * some.linear))
+            return excess(some, solution.weights), solution
 
         weights, multipliers, residual = free
-        multipliers = np.column_stack([multipliers, np.zeros(len(linear))])
-        if (over := np.flatnonzero(excess(weights) > 1e-13)).size:
-            root = find_root(miss, (0.0, 1.0), args=(over,), tolerances={"fatol": 1e-13})
-            shrink = np.fmin(root.x, 1)  # NaN where rounding alone had passed the cap
-            capped = self._solve_polyhedral(shrink[:, None] * linear[over])
+        multipliers = np.column_stack([multipliers, np.zeros(len(weights))])
+        if (over := np.flatnonzero(excess(batch, weights) > 1e-13)).size:
+            options = {"args": (over,), "tolerances": {"fatol": 1e-13}}
+            root = find_root(lambda *at: shrunk(*at)[0], (0.0, 1.0), **options)
+            square = np.fmin(root.x, 1)  # NaN where rounding alone had passed the cap
+            (miss, capped), shrink = shrunk(square, over), np.sqrt(square)
             weights[over] = capped.weights
-            residual[over] = np.maximum(capped.residual, np.abs(excess(capped.weights)))
+            residual[over] = np.maximum(capped.residual, np.abs(miss))
             multipliers[over, :-1] = capped.multipliers / shrink[:, None]
             multipliers[over, -1] = (1 / shrink - 1) * cap
         return Solution(weights, multipliers, residual)
+
+
+def attempt(program: QuadraticProgram, batch: Batch) -> Solution:
+    """Solve programs whose Hessians and bounds may differ too. The caller checks the residuals."""
+    solution, cap = program._solve_polyhedral(batch), program._feasible.volatility
+    return program._apply_volatility_cap(batch, solution, cap) if cap else solution
+
+
+def unsolved(residual: float) -> str:
+    return (
+        f"was not solved (KKT residual {residual:.1e}): the covariance is too badly conditioned, "
+        "or the constraints are almost contradictory"
+    )
+
+
+def is_singular(covariance: Array) -> Array:
+    """Whether some asset is riskless or a mix of the others, in each matrix of (S, n, n)."""
+    try:
+        pivots = np.einsum("sii->si", np.linalg.cholesky(covariance))
+    except np.linalg.LinAlgError:
+        if len(covariance) == 1:
+            return np.array([True])
+        return np.concatenate([is_singular(matrix[None]) for matrix in covariance])
+    return (pivots**2 <= _SINGULAR * np.einsum("sii->si", covariance)).any(1)
 
 
 def _neighbours_in_order(linear: Array) -> Array:

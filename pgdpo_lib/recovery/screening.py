@@ -4,9 +4,10 @@ import numpy as np
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.model.feasible_set import FeasibleSet
-from pgdpo_lib.recovery.qp import KKT_TOLERANCE, QuadraticProgram, Solution
+from pgdpo_lib.recovery.qp import KKT_TOLERANCE, Batch, QuadraticProgram, Solution
 
-_FEWEST_LEFT_OUT = 100  # below this, the bookkeeping costs more than it saves
+# Below these, the bookkeeping costs more than it saves: with one Hessian, and with one a state.
+_FEWEST_LEFT_OUT = {False: 100, True: 10}
 
 
 class ScreenedProgram(QuadraticProgram):
@@ -22,36 +23,51 @@ class ScreenedProgram(QuadraticProgram):
         self._pinned = np.isfinite(self._floor) & (feasible.leverage is None)
         self._small: QuadraticProgram | None = None
 
-    def _solve_polyhedral(self, linear: Array) -> Solution:
+    def _solve_polyhedral(self, batch: Batch) -> Solution:
         if self._small is None:
-            solution = super()._solve_polyhedral(linear)
-            self._release((solution.weights != self._floor).any(0))
+            solution = super()._solve_polyhedral(batch)
+            self._release((solution.weights != self._floor).any(0), batch)
             return solution
-        pinned, matrix = self._pinned, self._feasible.matrix
+        (linear, loading, bound), pinned, matrix = batch, self._pinned, self._feasible.matrix
         weights = np.tile(np.where(pinned, self._floor, 0), (len(linear), 1))
-        part = self._small._solve_polyhedral((linear - weights[0] @ self._covariance)[:, ~pinned])
+        rest = linear - batch.risk(weights, self._covariance) if weights.any() else linear
+        room = None if bound is None else bound - self._used
+        part = self._small._solve_polyhedral(
+            Batch(
+                rest[:, ~pinned],
+                None if loading is None else loading[:, ~pinned],
+                None if room is None else room[:, self._small_rows],
+            )
+        )
         multipliers = np.zeros((len(linear), len(matrix)))
         weights[:, ~pinned], multipliers[:, self._small_rows] = part.weights, part.multipliers
-        pull = linear - weights @ self._covariance - part.multipliers @ matrix[self._small_rows]
+        pull = linear - batch.risk(weights, self._covariance)
+        pull -= part.multipliers @ matrix[self._small_rows]
         rows = self._floor_row[pinned]
         multipliers[:, rows] = pull[:, pinned] / matrix[rows, pinned]
         solution, rising = Solution(weights, multipliers, part.residual), (pull > 0) & pinned
-        if (missed := rising.any(1) | ~(part.residual < KKT_TOLERANCE)).any():
-            for mine, full in zip(solution, super()._solve_polyhedral(linear[missed]), strict=True):
+        missed = rising.any(1) | ~(part.residual < KKT_TOLERANCE)
+        if room is not None:  # a moving bound can push a pinned asset up
+            missed |= (np.delete(room, self._small_rows, 1) < 0).any(1)
+        if missed.any():
+            again = super()._solve_polyhedral(batch.at(missed))
+            for mine, full in zip(solution, again, strict=True):
                 mine[missed] = full
             risen = (weights != self._floor) & pinned
             # Where none rose, another limit held them down, which the smaller QP has to see.
-            self._release(risen.any(0) | rising[~risen.any(1)].any(0))
+            self._release(risen.any(0) | rising[~risen.any(1)].any(0), batch)
         return solution
 
-    def _release(self, assets: Array) -> None:
+    def _release(self, assets: Array, batch: Batch) -> None:
         """Unpin these assets, and set up the smaller QP if it is still worth having."""
         self._pinned = pinned = self._pinned & ~assets
         self._small, feasible = None, self._feasible
-        if max(_FEWEST_LEFT_OUT, len(pinned) / 4) <= pinned.sum() < len(pinned):
+        fewest = _FEWEST_LEFT_OUT[batch.loading is not None]
+        if max(fewest, len(pinned) / 4) <= pinned.sum() < len(pinned):
             self._small_rows = rows = np.flatnonzero(feasible.matrix[:, ~pinned].any(1))
             matrix = feasible.matrix[rows]
-            room = feasible.bound[rows] - matrix[:, pinned] @ self._floor[pinned]
+            self._used = feasible.matrix[:, pinned] @ self._floor[pinned]
+            room = (feasible.bound - self._used)[rows]
             limits = FeasibleSet(
                 matrix[:, ~pinned], room, feasible.equality[rows], ("",) * len(rows)
             )

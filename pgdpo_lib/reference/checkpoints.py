@@ -12,9 +12,8 @@ from filelock import FileLock
 
 from pgdpo_lib.files import load_archive, project_root, save_archive
 from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.market import is_affine
 from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.serialisation import fingerprint
+from pgdpo_lib.model.serialisation import fingerprint, own_code
 from pgdpo_lib.model.utility import CRRA
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.optimiser import Adam
@@ -32,7 +31,7 @@ class Checkpoints:
     @classmethod
     def of(cls, problem: Problem, domain: Domain, settings: Any) -> "Checkpoints | None":
         """None where the market or the utility is the user's own code, which has no safe key."""
-        if not is_affine(problem.market) or type(problem.utility) is not CRRA:
+        if own_code(problem) or type(problem.utility) is not CRRA:
             return None
         ranges = [*map(float, domain.wealth), *domain.factor_range(problem).ravel().round(9)]
         root = os.environ.get("PGDPO_CACHE") or project_root() / "outputs" / "cache"

@@ -7,7 +7,8 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.model.charts import Chart, Identity, ProportionalChart
-from pgdpo_lib.model.problem import Control, Problem, States
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import Control, States
 
 
 class Reference(ABC):

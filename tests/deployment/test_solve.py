@@ -79,7 +79,7 @@ def test_what_it_cannot_solve_is_refused():
         with pytest.raises(ValueError, match="value is infinite"):
             attempt(problem)
     for change, message in (
-        ({"utility": pg.Subsistence(2, 1)}, "needs CRRA"),
+        ({"utility": pg.Subsistence(2, 1)}, "Subsistence is NaN at the amount 0.3"),
         ({"constraints": [pg.Smooth(lambda t, x, y, w, c: w)]}, "Smooth"),
         ({"horizon": 1000}, "at most 200 years"),
     ):

@@ -1,0 +1,215 @@
+"""The value of a rule, and an upper bound on that of any rule. Notebook 14 derives both.
+
+A sweep values the rule without sampling. By Ito's formula, that value is wrong by the mean of its
+equation's residual along the rule's paths, which simulation adds back. The upper bound is the
+decoded rule's value plus Fenchel's gaps against the deflator that the adjoint implies. Neither
+needs the fields to be accurate.
+"""
+
+import math
+from collections.abc import Sequence
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import cumulative_trapezoid
+
+from pgdpo_lib.checks import Array
+from pgdpo_lib.deployment.coverage import MAX_FACTORS_WITH_WEALTH, cover
+from pgdpo_lib.deployment.decoder import Decoder
+from pgdpo_lib.deployment.design import Design
+from pgdpo_lib.deployment.equations import Action, Equations, Terms
+from pgdpo_lib.deployment.field import Field, Jet
+from pgdpo_lib.deployment.policy import Policy
+from pgdpo_lib.deployment.preferences import Preferences
+from pgdpo_lib.deployment.rules import action_of, warmed
+from pgdpo_lib.deployment.sampling import Feedback, Plan, follow
+from pgdpo_lib.deployment.sweep import UnresolvedError, sweep
+from pgdpo_lib.deployment.wealth_axis import WealthAxis
+from pgdpo_lib.deployment.wealth_effects import probes, varies_with_wealth
+from pgdpo_lib.model.domain import Domain
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.states import States
+
+_LARGEST_LOG = 600.0
+_OMINOUS = 5.0  # the log of how many typical paths one path outweighs
+
+
+class Estimate(NamedTuple):
+    """The log of a certainty equivalent, linearised: one unit for each antithetic pair of paths.
+
+    The two rows of `units` use all the times of the plan, and every other one. `swept` is what the
+    sweep alone gave, and `is_lopsided` says that a few paths carry much of the value. `bias` is an
+    error that the units do not show.
+    """
+
+    units: Array
+    swept: float = math.nan
+    is_lopsided: bool = False
+    bias: float = 0.0
+
+    @property
+    def mean(self) -> float:
+        return float(self.units[0].mean())
+
+    @property
+    def error(self) -> float:
+        fine, coarse = self.units
+        error = math.hypot(
+            fine.std(ddof=1) / math.sqrt(len(fine)), self.mean - coarse.mean(), self.bias
+        )
+        return error if math.isfinite(error) else math.inf
+
+    @property
+    def most_from_one_pair(self) -> float:
+        return float(np.abs(self.units[0] - self.mean).max() / self.units.shape[1])
+
+
+class Appraiser:
+    """Values rules from one start, on the same shocks.
+
+    `decoded` is the value of the rule that the guide's adjoint implies; none exceeds `bound`.
+    """
+
+    def __init__(self, problem: Problem, guide: Policy, domain: Domain, plan: Plan) -> None:
+        self._problem, self._adjoint, self._plan = problem, guide.field, plan
+        self._preferences, axis = (
+            Preferences(problem.utility, guide.domain.wealth),
+            guide.field.axis,
+        )
+        self._equations = Equations(problem, self._preferences, axis)
+        self._decoder, self._tried = Decoder(problem, warm=True), probes(problem, domain)
+        self._cover = partial(cover, problem, domain, plan.seed)
+        self._design = self._cover(
+            axis if len(axis.nodes) > 1 else WealthAxis(np.log(plan.start.wealth)),
+            len(axis.nodes) > 1,
+        )
+        self._decoded_value = self._swept(self._decode, self._design)
+        self.decoded, self.bound = self._bounds()
+
+    def value_of(self, policy: object) -> Estimate:
+        """The value of any rule."""
+        act, design = partial(action_of, self._problem, warmed(policy)), self._design
+
+        def summary(states: States) -> Array:
+            motion, rate, _ = act(states, False)
+            return np.column_stack([motion.premium, motion.covariance[:, 0], rate])
+
+        lacks_wealth = len(design.axis.nodes) == 1 and varies_with_wealth(summary, self._tried)
+        if lacks_wealth and self._problem.market.k <= MAX_FACTORS_WITH_WEALTH:
+            design, lacks_wealth = self._cover(WealthAxis(), True), False
+        try:
+            own = self._corrected(act, self._swept(act, design, rough=True))
+        except UnresolvedError as error:
+            swept = -math.inf if error.explodes else math.nan
+            return self._corrected(act, self._decoded_value)._replace(swept=swept)
+        loss, correction = abs(self.decoded.mean - own.mean), abs(own.mean - own.swept)
+        if not lacks_wealth:  # where a rule jumps, the paths' steps err as much as the sweep does
+            own = own._replace(bias=correction)
+        if correction + own.error < 0.1 * loss + 1e-6:
+            return own
+        # Near a cliff in the rule's value the fit is wild, and the smooth best value serves better.
+        other = self._corrected(act, self._decoded_value)._replace(swept=own.swept)
+        return own if correction < loss / 4 or (lacks_wealth and own.error < other.error) else other
+
+    def _decode(self, states: States, _checked: object) -> Action:
+        return self._equations.decode(self._decoder, states, self._psi(states, second=False))
+
+    def _psi(self, states: States, second: bool) -> Jet:
+        return self._adjoint.jet(
+            self._problem.horizon - states.t, states.wealth, states.factors, second
+        )
+
+    def _swept(self, act: Feedback, design: Design, rough: bool = False) -> Field:
+        problem, equations = self._problem, self._equations
+        states = design.states(problem.horizon, 0.0)
+        final = np.log(design.axis.cushion(0.0, states.wealth))
+        if not problem.bequest:
+            final = equations.spent(states, act(states, False).rate)
+
+        def value(states: States, chi: Jet) -> Terms:
+            return equations.value(states, chi, act(states, False))
+
+        return sweep(problem, design, value, final, 1.0, "valuing", rough)[0]
+
+    def _corrected(self, act: Feedback, value: Field) -> Estimate:
+        visits = follow(self._equations, act, value, self._plan, self._design.factors)
+        data = np.stack([visit.terms for visit in visits], 1)
+        estimate = self._estimate(value, [self._correction(data, every) for every in (1, 2)])
+        residual, _, likelihood = data
+        bend = 1 - self._preferences.aversion(np.array(self.decoded.mean))
+        harm = bend * cumulative_trapezoid(residual, self._plan.times, axis=0, initial=0)
+        harm -= np.median(harm, 1, keepdims=True)
+        # A scout that almost pays for its rarity has neighbours, never drawn, that more than do.
+        is_ominous = bool((harm + np.log(likelihood) / 2 > _OMINOUS).any())
+        return estimate._replace(is_lopsided=estimate.is_lopsided or is_ominous)
+
+    def _bounds(self) -> tuple[Estimate, Estimate]:
+        equations, preferences, value = self._equations, self._preferences, self._decoded_value
+        rows = []
+        for states, action, chi, terms in follow(equations, self._decode, value, self._plan):
+            psi = self._psi(states, second=True)
+            drift = psi.ageing - equations.adjoint(states, psi, action).change
+            unit = preferences.worth(chi) + np.log(equations.annuity(states.t))
+            rows.append([*terms, drift, equations.spent(states, action.rate), unit])
+        data, left = np.stack(rows, 1), equations.spent(states, np.ones(len(states)))
+        lower = [self._correction(data, every) for every in (1, 2)]
+        upper = [lower[every - 1] + self._fenchel_gaps(data, every, left) for every in (1, 2)]
+        return self._estimate(value, lower), self._estimate(value, upper)
+
+    def _correction(self, data: Array, every: int) -> Array:
+        """What each pair of paths adds to a fitted value, in units of its `worth` at the start."""
+        times, (residual, growth, likelihood) = self._plan.times[::every], data[:3, ::every]
+        return _paired(_widths(times) * _weights(growth, times) * residual, likelihood)
+
+    def _fenchel_gaps(self, data: Array, every: int, left: Array) -> Array:
+        """The same for what could be gained at the deflator's prices, on the way and at the end."""
+        problem, preferences, times = self._problem, self._preferences, self._plan.times[::every]
+        _, growth, likelihood, drift, spent, unit = data[:, ::every]
+        rows = [*range(len(times))] * bool(problem.consumption) + [-1] * bool(problem.bequest)
+        amounts, masses = spent[rows], _widths(times)[rows]
+        if problem.bequest:
+            amounts[-1], masses[-1] = left, problem.bequest
+        masses = (
+            masses * _weights(growth, times)[rows] * np.exp(preferences.worth(amounts) - unit[rows])
+        )
+        mispricing = cumulative_trapezoid(drift, times, axis=0, initial=0)[rows]  # log(M / lambda)
+        mispricing -= np.average(
+            mispricing, weights=masses * likelihood[rows]
+        )  # the best M at the start
+        rise = preferences.demand(preferences.price(amounts) + mispricing) - amounts
+        gains = np.array([preferences.gain(*row) for row in zip(amounts, rise, strict=True)])
+        gaps = (gains - np.exp(mispricing) * np.expm1(rise)).clip(0)
+        return _paired(masses * gaps, likelihood[rows])
+
+    def _estimate(self, value: Field, corrections: Sequence[Array]) -> Estimate:
+        preferences, start, rows, shares = self._preferences, self._plan.start, [], []
+        chi = value.jet(self._problem.horizon - start.t, start.wealth, start.factors).value
+        for terms in corrections:
+            corrected = chi + preferences.rise(chi, terms.mean())
+            moves = (terms - terms.mean()) * np.exp(
+                preferences.worth(chi) - preferences.worth(corrected)
+            )
+            equivalent = preferences.level + np.exp(corrected)
+            rows.append(np.log(equivalent) + moves * np.exp(corrected) / equivalent)
+            shares.append(np.abs(moves * (1 - preferences.aversion(corrected))).max() / len(terms))
+        swept = math.log(preferences.level + np.exp(chi[0].clip(-_LARGEST_LOG)))
+        return Estimate(np.array(rows), swept, not shares[0] < 0.1)
+
+
+def _weights(growth: Array, times: Array) -> Array:
+    """How much a change in the value at each time and path counts at the start."""
+    logs = cumulative_trapezoid(growth, times, axis=0, initial=0)
+    # Squeezed, not cut, where they would overflow, so that the worst path still stands out.
+    return np.exp(logs * _LARGEST_LOG / max(logs.max(), _LARGEST_LOG))
+
+
+def _widths(times: Array) -> Array:
+    """The trapezoid rule's weights, as a column."""
+    return np.convolve(np.diff(times), [0.5, 0.5])[:, None]
+
+
+def _paired(terms: Array, likelihood: Array) -> Array:
+    """Sum terms (times, paths) over time, into one unit for each antithetic pair."""
+    mean = (likelihood * terms).mean(1, keepdims=True)
+    return (mean + likelihood * (terms - mean)).sum(0).reshape(2, -1).mean(0)
