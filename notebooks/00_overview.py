@@ -186,6 +186,7 @@ run.finish()
 # | [10](10_barrier.ipynb), [11](11_error_bound.ipynb), [12](12_hpinn.ipynb) | the barrier decoder, the error bound, and a rival method |
 # | [13](13_speed.ipynb), [14](14_deployment.ipynb), [15](15_open_cases.ipynb) | past the paper: cost, a policy to call, and two untested cases |
 # | [16](16_your_market.ipynb) | your own data and limits |
+# | [17](17_whole_model.ipynb) | stochastic volatility, learning, other utilities, and limits that move |
 #
 # ## Exercises
 #

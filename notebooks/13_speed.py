@@ -20,7 +20,7 @@
 # **Question.** How much time do the tables and the shared QP workspace save, what accuracy does
 # a second buy, and how does `pg.solve` scale?
 #
-# This goes past the paper and runs in about a minute. It is the project's benchmark. Every
+# This goes past the paper and runs in about two minutes. It is the project's benchmark. Every
 # comparison is a ratio of wall-clock times from this one run, with caches off, so close other
 # programs first. The defaults cover 10 to 1,000 assets and 0 to 5 factors.
 
@@ -28,6 +28,7 @@
 import tempfile
 import threading
 import warnings
+from dataclasses import replace
 from os import environ
 from time import perf_counter
 from unittest.mock import patch
@@ -35,13 +36,15 @@ from unittest.mock import patch
 import cvxpy as cp
 import numpy as np
 import psutil
+from IPython.display import display
 
 import pgdpo_lib as pg
-from pgdpo_lib import Count, Natural, SampleSize
+from pgdpo_lib import Count, Natural, Positive, SampleSize
 
 # %% tags=["parameters"]
 n: Count = 100  # risky assets, except in the sweep over sizes
 sizes: list[Count] = [10, 100, 1000]  # that sweep
+horizons: list[Positive] = [1, 10, 100]  # years, in the sweep over horizons
 epochs: Natural = 500  # training updates
 states: Count = 128  # held-out states
 continuations: SampleSize = 8192  # rollouts from each of them
@@ -111,11 +114,64 @@ left.legend()
 run.show("scaling")
 
 # %% [markdown]
-# Each round solves a QP at every design state and knot in time. Its cost grows with the number of
+# The sweep solves a QP at every design state and step in time. Its cost grows with the number of
 # assets, and with the number of limits that change between neighbouring states. With one factor the
 # neighbours lie on a line and few change. With five they are far apart. In these large markets most
 # assets are never held, and carrying them is nearly all of the QP's work. So `solve` pins them at
 # their lower bounds, and solves in full only where the KKT conditions then fail.
+#
+# ## The horizon, and what the general model adds
+#
+# We take the one-factor model to longer horizons. Then we make it general in two ways, each at ten
+# years. A covariance that moves needs a new factorisation at every state. A limit in money adds an axis
+# for wealth, and so multiplies the number of states.
+
+
+# %%
+class Scaled(pg.Market):
+    """The same market, with volatilities that rise with its factor."""
+
+    def coefficients(self, t, factors):
+        usual = super().coefficients(t, factors)
+        return usual._replace(return_loading=factors.exp()[:, :, None] * usual.return_loading)
+
+
+def general(size):
+    problem = pg.factor_model(size, cap=0.7, horizon=10).problem
+    m, in_money = problem.market, pg.GroupLimit(range(size), upper=lambda t, wealth, y: 1 / wealth)
+    return {
+        "constant covariance": problem,
+        "moving covariance": replace(
+            problem, market=Scaled(m.excess_return, m.covariance, m.risk_free, m.factors)
+        ),
+        "limit in money": replace(problem, constraints=[*problem.constraints, in_money]),
+    }
+
+
+left, right = pg.panels(2)
+seconds = []
+for years in horizons:
+    cost = solve_and_watch(pg.factor_model(n, cap=0.7, horizon=years).problem)
+    run.record("horizon", f"T={years:g}", "solve", **cost)
+    seconds.append(cost["seconds"])
+left.loglog(horizons, seconds, "o-", color=pg.COLOURS["solve"])
+left.set(xlabel="horizon (years)", ylabel="seconds", title=f"{n} assets, one factor")
+
+counts, lines = sorted({max(1, n // 10), max(1, n // 3), n}), {}
+for size in counts:
+    for kind, problem in general(size).items():
+        cost = solve_and_watch(problem)
+        run.record("generality", f"n={size}", kind, **cost)
+        lines.setdefault(kind, []).append(cost["seconds"])
+for kind, seconds in lines.items():
+    right.loglog(counts, seconds, "o-", label=kind)
+right.set(xlabel="assets $n$", ylabel="seconds", title="ten years, one factor")
+right.figure.legend(loc="outside upper right", ncols=3)
+display(run.show("horizon"), run.show("generality"))
+
+# %% [markdown]
+# The cost grows far more slowly than the horizon. The adjoint changes fastest near the end, and the
+# steps lengthen as the sweep leaves it behind.
 #
 # ## Time against error
 #
@@ -180,7 +236,7 @@ run.show("time_and_error")
 # %% [markdown]
 # The pipeline's weights need not improve with the actor: the level of $\lambda$ cancels from them,
 # and what is left is the time step's bias in the shift. `solve` has an advantage that the other two
-# lack: it is built for power utility, under which wealth drops out of the state. With no factor,
+# lack: it sees that under power utility, wealth drops out of the state. With no factor,
 # nothing is left to sample.
 #
 # ## Training from a table

@@ -22,7 +22,7 @@ from pgdpo_lib.deployment.equations import Action, Equations, Terms
 from pgdpo_lib.deployment.field import Field, Jet
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.preferences import Preferences
-from pgdpo_lib.deployment.rules import action_of, warmed
+from pgdpo_lib.deployment.rules import FeedbackRule, action_of, warmed
 from pgdpo_lib.deployment.sampling import Feedback, Plan, follow
 from pgdpo_lib.deployment.sweep import UnresolvedError, sweep
 from pgdpo_lib.deployment.wealth_axis import WealthAxis
@@ -90,6 +90,7 @@ class Appraiser:
     def value_of(self, policy: object) -> Estimate:
         """The value of any rule."""
         act, design = partial(action_of, self._problem, warmed(policy)), self._design
+        may_jump = not isinstance(policy, FeedbackRule)
 
         def summary(states: States) -> Array:
             motion, rate, _ = act(states, False)
@@ -99,12 +100,12 @@ class Appraiser:
         if lacks_wealth and self._problem.market.k <= MAX_FACTORS_WITH_WEALTH:
             design, lacks_wealth = self._cover(WealthAxis(), True), False
         try:
-            own = self._corrected(act, self._swept(act, design, rough=True))
+            own = self._corrected(act, self._swept(act, design, rough=may_jump))
         except UnresolvedError as error:
             swept = -math.inf if error.explodes else math.nan
             return self._corrected(act, self._decoded_value)._replace(swept=swept)
         loss, correction = abs(self.decoded.mean - own.mean), abs(own.mean - own.swept)
-        if not lacks_wealth:  # where a rule jumps, the paths' steps err as much as the sweep does
+        if may_jump and not lacks_wealth:  # at a jump, the paths' steps err as much as the sweep
             own = own._replace(bias=correction)
         if correction + own.error < 0.1 * loss + 1e-6:
             return own
