@@ -128,15 +128,16 @@ assert pg.nrmse(reduced, regressed) < 0.1  # the regression's noise, and one tim
 # \delta = \nu^\top\Big(b + x\frac{\partial b}{\partial x}\Big) + \Big(\frac{U'(C)}{\lambda} - 1\Big)\frac{\partial\bar C}{\partial x}. \tag{2}
 # $$
 #
-# $\delta$ is the paper's moving-fibre term $D_s\Gamma^\top\nu$, which [01](01_chart.ipynb) obtained by
-# differentiating a chart. At the horizon, $\lambda = K\,U'(x)$.
+# $\lambda\delta$ is the paper's *moving-fibre* term: the multipliers, times the derivative of the limits
+# in wealth. It is what a chart keeps when its latent is frozen ([01](01_chart.ipynb)). At the horizon,
+# $\lambda = K\,U'(x)$, where $K$ is the weight on the bequest.
 #
 # ## One sweep
 #
 # Equation (2) needs the action only at the time that it is computing. So we can go backwards from the
 # horizon, and *decode* each slice of $\psi$ before we *harvest* the next. No reference policy is ever
-# valued over the whole horizon. That matters: with a persistent predictor, the myopic rule's value
-# can be infinitely bad while the optimum's is finite.
+# valued over the whole horizon. That matters, because a poor reference can have an expected utility of
+# minus infinity where the optimum's is finite.
 #
 # To give hedging something to do, we build a second model: ten assets, at most 30% in each, and a
 # slow factor that is the market's Sharpe ratio and rises when prices fall.
@@ -166,8 +167,10 @@ models = {"paper": paper_model, "long": pg.Calibration(long_run, pg.Domain(), st
 # is enough. As $h \to 0$, Itô's formula turns (2) into
 #
 # $$
-# \phi_\tau = r - \rho + \delta + \text{drift of }\psi + \tfrac12\,\text{variance of }\psi .
+# \phi_\tau = r - \rho + \delta + \text{drift of }\psi + \tfrac12\,\text{variance of }\psi ,
 # $$
+#
+# where the drift and the variance are those that wealth and the factor cause, at a fixed $\tau$.
 
 # %%
 m, cap = long_run.market, long_run.consumption.max_rate
@@ -216,8 +219,9 @@ solved["long"].weights(t=0.0, wealth=1.0, factors=0.3).round(3)
 #
 # - **Algorithm 1** is the paper's method. It harvests at each state, along rollouts from that state's
 #   own wealth. It gives actions only at the states that we pass.
-# - **One round** is `solve` stopped after harvesting the actor once. It reads the actor *at unit
-#   wealth alone*, as if the same proportions were held at any wealth. It can be called everywhere.
+# - **One round** is `solve` with `max_rounds=1`: it harvests the actor's adjoint over the whole
+#   horizon, and then decodes it. It reads the actor *at unit wealth alone*, as if the same proportions
+#   were held at any wealth. It can be called everywhere.
 #
 # Over a year, wealth stays near where it starts. Over a decade of consumption it does not, and the two
 # are different policies.
@@ -273,11 +277,13 @@ plt.show()
 #
 # Write $\theta = X\pi$ for the money held, and the limits as $A\theta \le b_0 + X b_1$. Fixed bounds on
 # weights have $b_0 = 0$, and a limit in money has $b_1 = 0$. A curved limit can be replaced by its
-# tangent, if that only loosens it: this is where the limits must be convex. We leave out bounds on
-# consumption, which are priced in the same way.
+# tangent, $b_1 = b + x\,\partial b/\partial x$, if that only loosens it: this is where the limits must be
+# convex. So $\nu^\top b_1$ is the first term of $\delta$ in (2). We leave out bounds on consumption, which
+# are priced in the same way and give the second.
 #
-# **Step 1. Prices.** Follow the decoded rule, with its weights $\hat\pi$ and multipliers $\nu$. Let the
-# *deflator* $M$ respond to shocks as $\lambda$ does, and fall at the rate at which cash earns interest
+# **Step 1. Prices.** Follow the decoded rule, with wealth $\hat X$ and weights $\hat\pi$. Take $R$, $\psi_y$, $\nu$,
+# $b_0$ and $b_1$ along *that* path, so that they do not depend on any rival. Let the *deflator* $M$ start
+# at any $M_0 > 0$, respond to shocks as $\lambda$ does, and fall at the rate at which cash earns interest
 # and room:
 #
 # $$
@@ -291,14 +297,15 @@ plt.show()
 # M\,\big[-C - X\nu^\top b_1 + \theta^\top(\alpha + \Sigma_{RY}\psi_y - R\,\Sigma\hat\pi)\big].
 # $$
 #
-# By (1), the last bracket is $A^\top\nu$. With the *slack* $s = b_0 + Xb_1 - A\theta \ge 0$, the drift
-# is therefore $M\,(-C + \nu^\top b_0 - \nu^\top s)$. Integrate, and take means:
+# By (1), the last bracket is $A^\top\nu$. With the *slack* $\ell = b_0 + Xb_1 - A\theta \ge 0$, the drift
+# is therefore $M\,(-C + \nu^\top b_0 - \nu^\top\ell)$. Integrate, and take means:
 #
 # $$
-# \mathbb E\Big[\int_0^T MC\,dt + M_TX_T\Big] = M_0x_0 + \mathbb E\int_0^T M\,\nu^\top(b_0 - s)\,dt. \tag{3}
+# \mathbb E\Big[\int_0^T MC\,dt + M_TX_T\Big] = M_0x_0 + \mathbb E\int_0^T M\,\nu^\top(b_0 - \ell)\,dt. \tag{3}
 # $$
 #
-# (If $MX$ has only a local martingale part, the left side is smaller, and the bound still holds.)
+# (If the noise in $MX$ is only a local martingale, then $X \ge 0$ makes the left side smaller. The bound
+# still holds, provided that its means are finite.)
 #
 # **Step 3. Shopping.** At the price $m$, the most that utility can exceed cost is
 # $\tilde U_t(m) = \max_c\,[e^{-\rho t}U(c) - mc]$. So any $C$ has
@@ -313,16 +320,16 @@ plt.show()
 # **Step 4. Add up.** Sum (4) over time, take means, and replace the cost by (3):
 #
 # $$
-# J = \underbrace{M_0x_0 + \mathbb E\Big[\int_0^T\big(\tilde U_t(M) + M\nu^\top b_0\big)\,dt + \tilde U_T(M_T)\Big]}_{\text{the same for every plan}}
-# \;-\; \mathbb E\Big[\int_0^T\big(F_t + M\nu^\top s\big)\,dt + F_T\Big].
+# \text{value} = \underbrace{M_0x_0 + \mathbb E\Big[\int_0^T\big(\tilde U_t(M) + M\nu^\top b_0\big)\,dt + \tilde U_T(M_T)\Big]}_{\text{the same for every plan}}
+# \;-\; \mathbb E\Big[\int_0^T\big(F_t + M\nu^\top\ell\big)\,dt + F_T\Big].
 # $$
 #
 # The second part is never negative. So the first is an upper bound on every plan's value, and the
 # second is this plan's distance from it.
 #
-# We used (1) and nothing else of $\psi$. The bound holds however rough the field is. If (2) holds too,
-# then $M = e^{-\rho t}\lambda$, and the decoded rule has no gap at all. A small error in $\psi$ leaves a
-# gap of the order of its square.
+# We used (1) and nothing else of $\psi$. The bound holds however rough the field is. If $\lambda$ also
+# obeys (2) and its condition at the horizon, then $M_0 = \lambda_0$ gives $M = e^{-\rho t}\lambda$ throughout,
+# and the decoded rule has no gap at all. A small error in $\psi$ leaves a gap of the order of its square.
 #
 # We check the identity by plain simulation. One stock has a weight of at most 0.4, which binds, and
 # only final wealth counts. The rival holds 0.2.
@@ -341,7 +348,7 @@ shopping = -2 * np.sqrt(M)  # the maximum of -1 / c - M c
 fenchel = shopping + M * X + 1 / X
 slack = M_0 * -np.expm1(
     -price * (most - rival) * years
-)  # the integral, since E[M X] fades at nu s / X
+)  # the integral, since E[M X] fades at nu l / X
 distance = M_0 + shopping + 1 / X  # the bound, less the rival's utility
 print(f"Bound less value: {distance.mean():.4f} +- {distance.std() / len(W) ** 0.5:.4f}")
 print(f"Fenchel gap {fenchel.mean():.4f} + priced slack {slack:.4f} = {fenchel.mean() + slack:.4f}")
@@ -355,7 +362,7 @@ assert abs(distance.mean() - fenchel.mean() - slack) < 4 * (M * X).std() / len(W
 # upper bound is the decoded rule's value plus its gaps.
 #
 # Since the bound is tight, the gap is each rule's loss. Algorithm 1 has none, because it cannot be
-# called along a path. The chart leaves out losses below 0.001.
+# called along a path. The figure leaves out losses below 0.001.
 
 # %%
 reports = {}
@@ -422,7 +429,7 @@ run.finish()
 # Decoding and harvesting in one sweep gives a rule that is feasible at every state and matches the HJB
 # solution, with a certificate that needs no such solution. A single recovery from the actor repairs
 # much of its portfolio, but inherits the actor's level of $\lambda$, and so misjudges consumption over
-# a long horizon. Over one year, as in the paper's model, hedging is worth almost nothing, and a static
+# a long horizon. It can then lose as much as the actor itself. Over one year, as in the paper's model, hedging is worth almost nothing, and a static
 # QP gets the portfolio right. Dynamics earn their keep over long horizons.
 #
 # All this assumes continuous trading without costs. The certificate is about the model, not about the

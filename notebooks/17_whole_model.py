@@ -86,13 +86,13 @@ def draw(axis, rules, exact, line, across, label):
 # In Heston's (1993) model a factor $y$ scales all variances, and here all premia too:
 #
 # $$
-# \alpha(y) = a\,y, \qquad \Sigma(y) = S\,y, \qquad dY = \kappa\,(1 - Y)\,dt + \eta\sqrt Y\,dB .
+# \alpha(y) = a\,y, \qquad \Sigma(y) = S\,y, \qquad dY = \kappa\,(1 - Y)\,dt + \eta\sqrt Y\,dZ .
 # $$
 #
 # A market of your own is a subclass of `pg.Diffusion` with one method. It gives the five coefficients
 # of the paper's equation for wealth and factors, at a batch of states. `support` promises that the
-# factor stays positive, and in return the method is never called elsewhere. We let $B$ have a
-# correlation of $-0.7$ with the equally weighted portfolio, so variance rises as prices fall.
+# factor stays positive, and in return the method is never called elsewhere. We let the Brownian
+# motion $Z$ have a correlation of $-0.7$ with the equally weighted portfolio, so variance rises as prices fall.
 
 # %%
 base = pg.cap_model(n).problem.market
@@ -120,7 +120,7 @@ class Heston(pg.Diffusion):
 heston = pg.Problem(Heston(), pg.CRRA(gamma), horizon, 0, [pg.LongOnly(), pg.NoBorrowing()])
 
 # %% [markdown]
-# Every term of the Hamiltonian is proportional to $y$. So the log adjoint is linear in it, with a
+# Every drift and variance is affine in $y$. So the log adjoint is affine in it too, with a
 # slope $B$ that depends on the time left, $\tau$. With $c = v\sigma_Y^\top$ at $y = 1$,
 #
 # $$
@@ -250,13 +250,14 @@ two_powers = pg.Problem(market, TwoPowers(), horizon, rho, [pg.LongOnly()], pg.C
 (fund,) = (
     pg.QuadraticProgram(market.covariance, two_powers.feasible).solve(market.excess_return).weights
 )
-theta = np.sqrt(fund @ market.excess_return)  # the fund's Sharpe ratio
+sharpe = np.sqrt(fund @ market.excess_return)  # the fund's Sharpe ratio
 
 # %% [markdown]
-# Scaling a long-only portfolio keeps it long-only. So every investor holds one fund, in the amount
-# $1/R$, where $R$ is the relative risk aversion of her *value*. With one fund the market is complete,
+# Scaling a long-only portfolio keeps it long-only. So every investor holds one fund, which maximises
+# $\pi^\top\alpha - \frac12\pi^\top\Sigma\pi$, in the amount $1/R$. Here $R$ is the relative risk aversion of her
+# *value*. Let $q$ be the fund's Sharpe ratio, and $W$ its Brownian motion. With one fund the market is complete,
 # and the martingale method of Cox and Huang (1989) applies. A unit of money $u$ years from now has the
-# price $H_u = \exp(-(r + \theta^2/2)\,u - \theta W_u)$. If marginal value is $\lambda$ today, she will
+# price $H_u = \exp(-(r + q^2/2)\,u - q W_u)$. If marginal value is $\lambda$ today, she will
 # then consume $I(\lambda e^{\rho u}H_u)$, where $I$ inverts $U'$. Her wealth is the cost of that plan:
 #
 # $$
@@ -276,7 +277,7 @@ def inverse_marginal(log_price):
 
 def log_cost(log_lambda, tau):
     u = (tau[:, None] * np.r_[(1 + points) / 2, 1])[..., None]  # the last date is the horizon
-    log_h = -(market.risk_free + theta**2 / 2) * u - theta * np.sqrt(u) * normals
+    log_h = -(market.risk_free + sharpe**2 / 2) * u - sharpe * np.sqrt(u) * normals
     paid = np.exp(log_h) * inverse_marginal(log_lambda[:, None, None] + rho * u + log_h)
     paid = paid @ masses / masses.sum()
     return np.log(tau * (paid[:, :-1] @ widths) / 2 + paid[:, -1])
@@ -328,6 +329,7 @@ draw(pg.panels(), rules, by_martingale, pg.States(0.0, x), x, "wealth at the sta
 # Finally, one stock and a limit on the *amount* held: $x\pi \le L$, as a credit line or a position
 # limit sets. As a bound on the weight that is $L/x$, so the feasible set moves with wealth. In
 # [14](14_deployment.ipynb) this is what adds $x\,\partial b/\partial x$ to the adjoint's equation.
+# Here it is $-b$, so $\delta = 0$: more wealth buys no room.
 #
 # For an independent answer we solve the HJB equation, which has no such term, by finite differences.
 # Write the value as $V = e^{w}/(1-\gamma)$, with $w$ a function of $\xi = \log x$. Then
@@ -397,8 +399,8 @@ run.finish()
 # ## What we found
 #
 # One sweep met four unrelated answers, and certified each without using them. In all four, the myopic
-# weights are visibly wrong. What that *costs* varies widely, because the loss is of second order in
-# the error: compare the myopic rows.
+# weights are visibly wrong. What that *costs* varies widely. The loss grows with the square of the
+# error in total risk, which the figures show better than an error measured asset by asset.
 #
 # These checks have one state besides time. With several factors under limits the error is larger, and
 # the certificate is the way to see it. [The library's page](../pgdpo_lib/README.md) has the limits of

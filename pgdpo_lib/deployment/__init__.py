@@ -5,6 +5,7 @@ The mathematics is in `equations` and `appraisal`, and the entry points in `solv
 
 - the problem at a batch of states: `local_market`, `preferences`, `decoder`, `wealth_effects`;
 - a function of the state: `basis`, `wealth_axis`, `field`;
-- finding it: `coverage` (where), `design` (one slice), `sweep` (through time);
+- finding it: `coverage` and `factor_placement` (where), `design` (one slice),
+  `sweep` (through time);
 - paths: `rules`, `stepping`, `sampling`; files: `storage`.
 """

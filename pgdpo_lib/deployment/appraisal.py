@@ -61,8 +61,10 @@ class Estimate(NamedTuple):
         return error if math.isfinite(error) else math.inf
 
     @property
-    def most_from_one_pair(self) -> float:
-        return float(np.abs(self.units[0] - self.mean).max() / self.units.shape[1])
+    def outlier(self) -> float:
+        """What the most extreme pair adds to the mean, if it is much of the spread; else zero."""
+        moves = np.abs(self.units[0] - self.mean) / self.units.shape[1]
+        return float(moves.max()) if moves.max() > np.linalg.norm(moves) / 2 else 0.0
 
 
 class Appraiser:
@@ -73,17 +75,13 @@ class Appraiser:
 
     def __init__(self, problem: Problem, guide: Policy, domain: Domain, plan: Plan) -> None:
         self._problem, self._adjoint, self._plan = problem, guide.field, plan
-        self._preferences, axis = (
-            Preferences(problem.utility, guide.domain.wealth),
-            guide.field.axis,
-        )
+        self._preferences = Preferences(problem.utility, guide.domain.wealth)
+        axis, has_wealth = guide.field.axis, len(guide.field.axis.nodes) > 1
         self._equations = Equations(problem, self._preferences, axis)
         self._decoder, self._tried = Decoder(problem, warm=True), probes(problem, domain)
         self._cover = partial(cover, problem, domain, plan.seed)
-        self._design = self._cover(
-            axis if len(axis.nodes) > 1 else WealthAxis(np.log(plan.start.wealth)),
-            len(axis.nodes) > 1,
-        )
+        at_start = WealthAxis(np.log(plan.start.wealth))
+        self._design = self._cover(axis if has_wealth else at_start, has_wealth)
         self._decoded_value = self._swept(self._decode, self._design)
         self.decoded, self.bound = self._bounds()
 
@@ -171,13 +169,11 @@ class Appraiser:
         amounts, masses = spent[rows], _widths(times)[rows]
         if problem.bequest:
             amounts[-1], masses[-1] = left, problem.bequest
-        masses = (
-            masses * _weights(growth, times)[rows] * np.exp(preferences.worth(amounts) - unit[rows])
-        )
+        masses = masses * _weights(growth, times)[rows]
+        masses *= np.exp(preferences.worth(amounts) - unit[rows])
         mispricing = cumulative_trapezoid(drift, times, axis=0, initial=0)[rows]  # log(M / lambda)
-        mispricing -= np.average(
-            mispricing, weights=masses * likelihood[rows]
-        )  # the best M at the start
+        # Any start of the deflator gives a bound, and this one gives about the tightest.
+        mispricing -= np.average(mispricing, weights=masses * likelihood[rows])
         rise = preferences.demand(preferences.price(amounts) + mispricing) - amounts
         gains = np.array([preferences.gain(*row) for row in zip(amounts, rise, strict=True)])
         gaps = (gains - np.exp(mispricing) * np.expm1(rise)).clip(0)
@@ -188,9 +184,8 @@ class Appraiser:
         chi = value.jet(self._problem.horizon - start.t, start.wealth, start.factors).value
         for terms in corrections:
             corrected = chi + preferences.rise(chi, terms.mean())
-            moves = (terms - terms.mean()) * np.exp(
-                preferences.worth(chi) - preferences.worth(corrected)
-            )
+            units = np.exp(preferences.worth(chi) - preferences.worth(corrected))
+            moves = (terms - terms.mean()) * units
             equivalent = preferences.level + np.exp(corrected)
             rows.append(np.log(equivalent) + moves * np.exp(corrected) / equivalent)
             shares.append(np.abs(moves * (1 - preferences.aversion(corrected))).max() / len(terms))

@@ -122,9 +122,9 @@ def _around(problem: Problem, start: States, domain: Domain | None) -> Domain:
 
 def _doubt(own: Estimate, bound: float, time_left: float) -> str:
     """Why the loss that was estimated cannot be trusted; empty if it can."""
-    loss, negligible = abs(bound - own.mean), 0.05e-4 * time_left
-    if own.most_from_one_pair > max(0.05 * loss, negligible) or own.is_lopsided:
+    loss, negligible = abs(bound - own.mean), 0.5e-4 * time_left  # half a basis point a year
+    if own.outlier > max(0.05 * loss, negligible) or own.is_lopsided:
         return "a few paths carry the mean"
-    if own.mean - own.swept > 0.2 * loss + 3 * own.error + 10 * negligible:
+    if own.mean - own.swept > 0.2 * loss + 3 * own.error + negligible:
         return "valuing it without sampling gives a larger loss than its paths show"
     return ""

@@ -102,10 +102,8 @@ def follow(
         action = act(states, is_ordinary)
         chi = value.jet(time_left, states.wealth, states.factors, second=True)
         terms = equations.value(states, chi, action)
-        residual, spread = (
-            terms.change - chi.ageing,
-            np.einsum("bi,bij,bj->b", chi.slope, terms.covariance, chi.slope),
-        )
+        residual = terms.change - chi.ageing
+        spread = np.einsum("bi,bij,bj->b", chi.slope, terms.covariance, chi.slope)
         bend = 1 - preferences.aversion(chi.value)
         growth = bend * residual + terms.decay - preferences.aversion(chi.value, 1) * spread / 2
         yield Visit(states, action, chi.value, (residual, growth, scouts.likelihood()))
@@ -118,10 +116,8 @@ def follow(
         cushion = axis.cushion(time_left, states.wealth)
         share = h * (action.rate * states.wealth - axis.outlay) / cushion
         rise = h * terms.drift[:, 0] + np.sqrt(h) * (root[:, 0] * normals).sum(1)
-        cushion = np.exp(
-            (np.log(cushion) + rise + share + spending(problem, share)).clip(-300, 300)
-        )
+        rise += share + spending(problem, share)  # in place of the drift's own share
+        wealth = np.exp((np.log(cushion) + rise).clip(-300, 300))
+        wealth += axis.reserve(problem.horizon - times[j + 1])
         factors = move_factors(problem.market, states, h, terms.drift[:, 1:], root[:, 1:], normals)
-        states = States(
-            times[j + 1], axis.reserve(problem.horizon - times[j + 1]) + cushion, factors
-        )
+        states = States(times[j + 1], wealth, factors)

@@ -33,6 +33,39 @@ class UnresolvedError(ValueError):
         self.time_left, self.explodes = time_left, explodes
 
 
+class _History:
+    """The slices so far, on the sweep's clock, and the polynomial through the latest of them."""
+
+    def __init__(self, first: Array) -> None:
+        self.times, self.slices = [0.0], [first]
+        self._differences = first[None]  # Newton's divided differences, from the newest slice
+
+    def weights(self, now: float) -> tuple[Array, Array]:
+        """By order: Newton's polynomials at `now`, and how a slope there responds to a value."""
+        gaps = self._gaps(now)
+        return np.cumprod(np.r_[1, gaps]), np.cumsum(np.r_[0, 1 / gaps])
+
+    def forecast(self, now: float, order: int) -> tuple[Array, Array]:
+        """The slice at `now`, and its rate of change."""
+        known = self._differences[: order + 1]
+        spans, gains = (part[: len(known)] for part in self.weights(now))
+        return np.tensordot(spans, known, 1), np.tensordot(spans * gains, known, 1)
+
+    def differences_with(self, now: float, slice_: Array) -> Array:
+        updated = [slice_]
+        for gap, difference in zip(self._gaps(now), self._differences, strict=True):
+            updated.append((updated[-1] - difference) / gap)
+        return np.array(updated)
+
+    def accept(self, now: float, differences: Array) -> None:
+        self.times.append(now)
+        self.slices.append(differences[0].copy())
+        self._differences = differences[: _HIGHEST_ORDER + 1]
+
+    def _gaps(self, now: float) -> Array:
+        return now - np.array(self.times[: -len(self._differences) - 1 : -1])
+
+
 def sweep(
     problem: Problem,
     design: Design,
@@ -44,17 +77,17 @@ def sweep(
 ) -> tuple[Field, float]:
     """The field that has the values `final` at the horizon, and its largest correction.
 
-    `power` is the function's slope in log wealth, as far as that is known beforehand. A
-    `rough` sweep takes longer steps and gives up sooner, for a field that simulation will correct.
+    `power` is the function's slope in log wealth, as far as that is known beforehand. A `rough`
+    sweep is for a rule of unknown make: it allows more error, and gives up sooner.
     """
-    axis, horizon, tolerance = design.axis, problem.horizon, design.tolerance * (10 if rough else 1)
+    axis, horizon, unit = design.axis, problem.horizon, max(1.0, abs(power))
+    tolerance = design.tolerance * (10 if rough else 1)
     # The user's functions may change abruptly in time, and a step must not jump over that.
-    longest_step = horizon / (64 if set(own_code(problem)) - {"utility"} else 8)
+    longest_step = horizon / (64 if rough or set(own_code(problem)) - {"utility"} else 8)
     first = design.fit(final - np.repeat(power * axis.nodes, len(design.factors)))
-    with np.errstate(all="ignore"):
+    with np.errstate(all="ignore"):  # the clock is stretched as far as the start is steep
         decay = equation(design.states(horizon, 0.0), design.jet(first, power)).decay
     offset = 1 / np.nan_to_num(np.abs(decay), nan=0).max().clip(1 / horizon, 1e250)
-    end, unit = float(clock(horizon, offset)), max(1.0, abs(power))
 
     def correction(now: float, forecast: Array, pace: Array, gain: float) -> Array:
         time_left = min(offset * math.expm1(now), horizon)
@@ -64,51 +97,46 @@ def sweep(
         terms.change[:] += axis.slide(time_left) * jet.slope[:, 0]
         return design.newton_step(forecast, pace / stretch, gain / stretch, terms, horizon / 100)
 
-    times, slices, differences = [0.0], [first], first[None]  # divided ones, newest first
+    history, end = _History(first), float(clock(horizon, offset))
     step, order, largest = math.sqrt(tolerance), 1, 0.0
     with share_done(task) as show, np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS[rough]):
-            time_left = offset * math.expm1(times[-1])
+            last = history.times[-1]
+            time_left = offset * math.expm1(last)
             step = min(step, math.log1p(longest_step / (time_left + offset)))
-            step = (end - times[-1]) / math.ceil((end - times[-1]) / step)
-            now = times[-1] + step
-            gaps = now - np.array(times[: -len(differences) - 1 : -1])
-            spans, gains = np.cumprod(np.r_[1, gaps]), np.cumsum(np.r_[0, 1 / gaps])
-            known = differences[: order + 1]
-            forecast = np.tensordot(spans[: len(known)], known, 1)
-            pace = np.tensordot((spans * gains)[: len(known)], known, 1)
+            steps_left = math.ceil((end - last) / step)
+            now = last + (step := (end - last) / steps_left)
+            (forecast, pace), (spans, gains) = history.forecast(now, order), history.weights(now)
             move = correction(now, forecast, pace, gains[order])
-            updated = [forecast + move]
-            for gap, difference in zip(gaps, differences, strict=True):
-                updated.append((updated[-1] - difference) / gap)
-
-            # The next divided difference tells the error that each order would have made.
-            scale = unit + design.size(updated[0] - first) / 10
-            orders = np.arange(1, len(updated) - 1)
-            errors = design.size(np.array(updated)[2:]) * spans[orders] / gains[orders]
-            errors = np.nan_to_num(errors / (scale * tolerance), nan=1e30)
-            room = 0.8 * errors.clip(1e-30) ** (-1 / (orders + 1))
-            if len(times) > 1 and errors[order - 1] > 2:
-                step *= max(0.1, room[order - 1])
-                order -= int(order > 1 and errors[order - 2] < 2 * errors[order - 1])
-                if len(times) == 2:  # the first step had nothing to be checked against
-                    times, slices, differences = [0.0], [first], first[None]
-                if step < 1e-12 * max(times[-1], 1e-6):
+            differences = history.differences_with(now, forecast + move)
+            scale = unit + design.size(differences[0] - first) / 10
+            if last:  # the first step has nothing to be checked against, until the second
+                # The next divided difference tells the error that each order would have made.
+                errors = design.size(differences[2:]) * (spans / gains)[1:-1] / (scale * tolerance)
+                is_accurate, order, growth = _adapt(np.nan_to_num(errors, nan=1e30), order)
+                step *= growth
+                if step < 1e-12 * max(last, 1e-6) or (is_accurate and scale > _EXPLOSION * unit):
                     raise UnresolvedError(time_left, explodes=True)
-                continue
-            if scale > _EXPLOSION * unit:
-                raise UnresolvedError(time_left, explodes=True)
-            if len(times) > 1:
+                if not is_accurate:
+                    history = _History(first) if len(history.times) == 2 else history
+                    continue
                 largest = max(largest, float(design.size(move) / scale))
-                near = orders[(abs(orders - order) <= 1) & (orders <= _HIGHEST_ORDER)]
-                order = int(near[room[near - 1].argmax()])
-                step *= min(2.0, room[order - 1])
-            times.append(now)
-            slices.append(updated[0])
-            differences = np.array(updated[: _HIGHEST_ORDER + 1])
+            history.accept(now, differences)
             show(time_left / horizon)
-            if now >= end * (1 - 1e-14):
-                knots = np.r_[offset * np.expm1(times[:-1]), horizon]
-                coefficients = np.array(slices) @ design.to_basis
+            if steps_left == 1:
+                knots = np.r_[offset * np.expm1(history.times[:-1]), horizon]
+                coefficients = np.array(history.slices) @ design.to_basis
                 return Field(design.basis, axis, power, knots, offset, coefficients), largest
     raise UnresolvedError(time_left, explodes=False)
+
+
+def _adapt(errors: Array, order: int) -> tuple[bool, int, float]:
+    """From the errors of orders 1, 2, ... in tolerances: the verdict, next order and step ratio."""
+    orders = np.arange(1, len(errors) + 1)
+    room = 0.8 * errors.clip(1e-30) ** (-1 / (orders + 1))
+    if errors[order - 1] > 2:  # at a kink, a lower order does as well
+        is_kink = order > 1 and errors[order - 2] < 2 * errors[order - 1]
+        return False, order - int(is_kink), max(0.1, room[order - 1])
+    near = orders[(abs(orders - order) <= 1) & (orders <= _HIGHEST_ORDER)]
+    order = int(near[room[near - 1].argmax()])
+    return True, order, min(2.0, room[order - 1])
