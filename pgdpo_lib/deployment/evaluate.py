@@ -122,7 +122,7 @@ def _around(problem: Problem, start: States, domain: Domain | None) -> Domain:
 
 def _doubt(own: Estimate, bound: float, time_left: float) -> str:
     """Why the loss that was estimated cannot be trusted; empty if it can."""
-    loss, negligible = abs(bound - own.mean), 0.5e-4 * time_left  # half a basis point a year
+    loss, negligible = abs(bound - own.mean), 0.5e-4 * max(time_left, 0.1)  # half a bp a year
     if own.outlier > max(0.05 * loss, negligible) or own.is_lopsided:
         return "a few paths carry the mean"
     if own.mean - own.swept > 0.2 * loss + 3 * own.error + negligible:

@@ -62,6 +62,12 @@ def axis_for(problem: Problem, preferences: Preferences, states: States) -> Weal
                 "only if it is constant, the short rate is too, and the limits allow holding cash"
             )
         axis = replace(axis, interest=float(rates[0]))
+        if problem.consumption:
+            least = states.with_wealth(axis.reserve(states.time_left(problem)) + 1e-9 * outlay)
+            if (consumption_rates(problem.consumption, least)[:, 1] * least.wealth < outlay).any():
+                raise ValueError(
+                    "consumption: max_rate must let the poorest consume the subsistence level"
+                )
         if (needed := axis.reserve(np.array([0, problem.horizon])).max()) >= states.wealth.min():
             raise ValueError(
                 f"domain: wealth must exceed {needed:.6g}, the cost of the least that must be "

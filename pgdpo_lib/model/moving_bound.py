@@ -1,5 +1,6 @@
 """A bound that the user gives as a function of time, wealth and factors."""
 
+import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -19,6 +20,12 @@ class MovingBound:
     name: str
     function: Callable[[Array, Array, Array], Any]
     rows: int = 1
+
+    def __post_init__(self) -> None:
+        try:
+            inspect.signature(self.function).bind("t", "wealth", "factors")
+        except (TypeError, ValueError):
+            raise ValueError(f"{self} must take the arguments (t, wealth, factors)") from None
 
     def __str__(self) -> str:
         return f"{self.name} ({getattr(self.function, '__name__', 'a function')})"

@@ -177,6 +177,14 @@ def bounded(function):
         ),
         ({"consumption": pg.Consumption(lambda t, x, y: 1 / x), "bequest": 0}, "worthless"),
         ({"utility": Convex()}, r"Convex is not strictly concave at the amount [67]\."),
+        (
+            {"consumption": pg.Consumption(lambda t: 0.5)},
+            r"max_rate \(<lambda>\) must take the arguments",
+        ),
+        (
+            {"utility": pg.Subsistence(2, 0.1), "consumption": pg.Consumption(0.3)},
+            "max_rate must let",
+        ),
         ({"utility": Summed()}, "Summed returned shape"),
     ],
 )
