@@ -14,6 +14,7 @@ _EXPORTS = {
     "VolatilityCap WeightBounds",
     "model.domain": "Domain",
     "model.feasible_set": "InfeasibleError",
+    "model.income": "Income",
     "model.market": "Coefficients Diffusion Factors Market",
     "model.problem": "Consumption Problem",
     "model.states": "Control States",

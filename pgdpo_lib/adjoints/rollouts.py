@@ -12,7 +12,7 @@ from pgdpo_lib.adjoints.textbook import textbook_adjoints
 from pgdpo_lib.checks import Array, whole
 from pgdpo_lib.model.charts import ProportionalChart
 from pgdpo_lib.model.market import is_affine
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.problem import Problem, refuse_life_cycle
 from pgdpo_lib.model.states import States
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
@@ -29,6 +29,7 @@ class Rollouts:
     """
 
     def __init__(self, problem: Problem, reference: Reference, path: str, graph: str) -> None:
+        refuse_life_cycle(problem, "harvesting")
         if path not in PATHS:
             raise ValueError(f"path must be one of {', '.join(PATHS)}, not {path!r}")
         market = problem.market

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.problem import Problem, refuse_life_cycle
 from pgdpo_lib.model.transition import step
 from pgdpo_lib.reference.interface import Reference
 
@@ -25,6 +25,7 @@ def payoff(
     `frozen_feedback` also differentiates the actor, and `detached_control` is the mistake of
     freezing C itself.
     """
+    refuse_life_cycle(problem, "payoff")
     if graph not in GRAPHS:
         raise ValueError(f"graph must be one of {', '.join(GRAPHS)}, not {graph!r}")
     h = time_left / max(len(noise), 1)

@@ -11,7 +11,7 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.problem import Problem, refuse_life_cycle
 from pgdpo_lib.model.states import States
 from pgdpo_lib.recovery.qp import QuadraticProgram
 from pgdpo_lib.reference.interface import Rule
@@ -24,6 +24,7 @@ class Optimum(Rule):
     """
 
     def __init__(self, problem: Problem) -> None:
+        refuse_life_cycle(problem, "this benchmark")
         super().__init__(problem, self._rule)
         self._market = problem.affine_market("this benchmark")
         self._gamma = problem.risk_aversion("this benchmark")

@@ -7,5 +7,6 @@ The mathematics is in `equations` and `appraisal`, and the entry points in `solv
 - a function of the state: `basis`, `wealth_axis`, `field`;
 - finding it: `coverage` and `factor_placement` (where), `design` (one slice),
   `sweep` (through time);
+- income and mortality: `life`, `life_design`;
 - paths: `rules`, `stepping`, `sampling`; files: `storage`.
 """

@@ -9,6 +9,7 @@ needs the fields to be accurate.
 import math
 from collections.abc import Sequence
 from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,7 @@ from pgdpo_lib.deployment.decoder import Decoder
 from pgdpo_lib.deployment.design import Design
 from pgdpo_lib.deployment.equations import Action, Equations, Terms
 from pgdpo_lib.deployment.field import Field, Jet
+from pgdpo_lib.deployment.life import jet_at, salary
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.rules import FeedbackRule, action_of, warmed
@@ -81,8 +83,15 @@ class Appraiser:
         self._decoder, self._tried = Decoder(problem, warm=True), probes(problem, domain)
         self._cover = partial(cover, problem, domain, plan.seed)
         at_start = WealthAxis(np.log(plan.start.wealth))
-        self._design = self._cover(axis if has_wealth else at_start, has_wealth)
-        self._decoded_value = self._swept(self._decode, self._design)
+        unit = salary(problem, plan.start)[0] if problem.income else None
+        self._design = self._cover(axis if has_wealth else at_start, has_wealth, unit)
+        try:
+            self._decoded_value = self._swept(self._decode, self._design)
+        except UnresolvedError as error:
+            raise ValueError(
+                f"guide: its value cannot be resolved once about {error.time_left:.3g} years are "
+                "left. Solve with a domain that contains the start, or bound the weights"
+            ) from None
         self.decoded, self.bound = self._bounds()
 
     def value_of(self, policy: object) -> Estimate:
@@ -94,8 +103,11 @@ class Appraiser:
             motion, rate, _ = act(states, False)
             return np.column_stack([motion.premium, motion.covariance[:, 0], rate])
 
-        lacks_wealth = len(design.axis.nodes) == 1 and varies_with_wealth(summary, self._tried)
-        if lacks_wealth and self._problem.market.k <= MAX_FACTORS_WITH_WEALTH:
+        has_income = bool(self._problem.income)  # the axis is then a ratio, and blind to scale
+        lacks_wealth = (has_income or len(design.axis.nodes) == 1) and varies_with_wealth(
+            summary, self._tried
+        )
+        if lacks_wealth and not has_income and self._problem.market.k <= MAX_FACTORS_WITH_WEALTH:
             design, lacks_wealth = self._cover(WealthAxis(), True), False
         try:
             own = self._corrected(act, self._swept(act, design, rough=may_jump))
@@ -109,14 +121,12 @@ class Appraiser:
             return own
         # Near a cliff in the rule's value the fit is wild, and the smooth best value serves better.
         other = self._corrected(act, self._decoded_value)._replace(swept=own.swept)
-        return own if correction < loss / 4 or (lacks_wealth and own.error < other.error) else other
+        is_sound = correction < loss / 4 and math.isfinite(own.error)
+        return own if is_sound or (lacks_wealth and own.error < other.error) else other
 
     def _decode(self, states: States, _checked: object) -> Action:
-        return self._equations.decode(self._decoder, states, self._psi(states, second=False))
-
-    def _psi(self, states: States, second: bool) -> Jet:
-        return self._adjoint.jet(
-            self._problem.horizon - states.t, states.wealth, states.factors, second
+        return self._equations.decode(
+            self._decoder, states, jet_at(self._problem, self._adjoint, states)
         )
 
     def _swept(self, act: Feedback, design: Design, rough: bool = False) -> Field:
@@ -124,7 +134,7 @@ class Appraiser:
         states = design.states(problem.horizon, 0.0)
         final = np.log(design.axis.cushion(0.0, states.wealth))
         if not problem.bequest:
-            final = equations.spent(states, act(states, False).rate)
+            final = equations.spent(states, equations.affordable(states, act(states, False).rate))
 
         def value(states: States, chi: Jet) -> Terms:
             return equations.value(states, chi, act(states, False))
@@ -147,11 +157,11 @@ class Appraiser:
         equations, preferences, value = self._equations, self._preferences, self._decoded_value
         rows = []
         for states, action, chi, terms in follow(equations, self._decode, value, self._plan):
-            psi = self._psi(states, second=True)
+            psi = jet_at(self._problem, self._adjoint, states, second=True)
             drift = psi.ageing - equations.adjoint(states, psi, action).change
             unit = preferences.worth(chi) + np.log(equations.annuity(states.t))
-            rows.append([*terms, drift, equations.spent(states, action.rate), unit])
-        data, left = np.stack(rows, 1), equations.spent(states, np.ones(len(states)))
+            rows.append([*terms, drift, unit, *chain(*equations.rewards(states, action.rate))])
+        data, left = np.stack(rows, 1), equations.left(states)
         lower = [self._correction(data, every) for every in (1, 2)]
         upper = [lower[every - 1] + self._fenchel_gaps(data, every, left) for every in (1, 2)]
         return self._estimate(value, lower), self._estimate(value, upper)
@@ -164,12 +174,17 @@ class Appraiser:
     def _fenchel_gaps(self, data: Array, every: int, left: Array) -> Array:
         """The same for what could be gained at the deflator's prices, on the way and at the end."""
         problem, preferences, times = self._problem, self._preferences, self._plan.times[::every]
-        _, growth, likelihood, drift, spent, unit = data[:, ::every]
-        rows = [*range(len(times))] * bool(problem.consumption) + [-1] * bool(problem.bequest)
-        amounts, masses = spent[rows], _widths(times)[rows]
+        _, growth, likelihood, drift, unit, *rewards = data[:, ::every]
+        paid = [
+            (_widths(times) * weight, amount)
+            for weight, amount in zip(rewards[::2], rewards[1::2], strict=True)
+        ]
+        rows = [*range(len(times))] * len(paid)
         if problem.bequest:
-            amounts[-1], masses[-1] = left, problem.bequest
-        masses = masses * _weights(growth, times)[rows]
+            paid.append((np.full((1, len(left)), problem.bequest), left[None]))
+            rows.append(-1)
+        masses, amounts = map(np.vstack, zip(*paid, strict=True))
+        masses *= _weights(growth, times)[rows]
         masses *= np.exp(preferences.worth(amounts) - unit[rows])
         mispricing = cumulative_trapezoid(drift, times, axis=0, initial=0)[rows]  # log(M / lambda)
         # Any start of the deflator gives a bound, and this one gives about the tightest.
@@ -181,7 +196,7 @@ class Appraiser:
 
     def _estimate(self, value: Field, corrections: Sequence[Array]) -> Estimate:
         preferences, start, rows, shares = self._preferences, self._plan.start, [], []
-        chi = value.jet(self._problem.horizon - start.t, start.wealth, start.factors).value
+        chi = jet_at(self._problem, value, start).value
         for terms in corrections:
             corrected = chi + preferences.rise(chi, terms.mean())
             units = np.exp(preferences.worth(chi) - preferences.worth(corrected))

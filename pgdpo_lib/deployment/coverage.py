@@ -8,6 +8,8 @@ import numpy as np
 
 from pgdpo_lib.deployment.design import Design
 from pgdpo_lib.deployment.factor_placement import place_factors
+from pgdpo_lib.deployment.life import BROKE
+from pgdpo_lib.deployment.life_design import LifeDesign
 from pgdpo_lib.deployment.wealth_axis import WealthAxis, stretched_nodes
 from pgdpo_lib.model.domain import Domain
 from pgdpo_lib.model.problem import Problem
@@ -36,22 +38,46 @@ _WITH_WEALTH = {
     2: _Budget(256, 48, 1.6, 2e-5, 24, 1.4),
     3: _Budget(256, 64, 1.6, 2e-5, 24, 1.4),
 }
+_WITH_INCOME = {
+    0: _Budget(1, 0, 0.0, 1e-6, 150, 1.04),
+    1: _Budget(24, 22, 1.6, 1e-5, 64, 1.1),  # no more states than functions: a fit would oscillate
+}
+_USUAL_SALARIES = 0.05, 100.0  # of wealth
 
 
 def cover(
-    problem: Problem, domain: Domain, seed: int, axis: WealthAxis, along_wealth: bool
+    problem: Problem,
+    domain: Domain,
+    seed: int,
+    axis: WealthAxis,
+    along_wealth: bool,
+    salary: float | None = None,
 ) -> Design:
-    """A design for the domain and a margin. Nodes are laid on `axis` only if `along_wealth`."""
-    k = problem.market.k
-    if along_wealth and k > MAX_FACTORS_WITH_WEALTH:
-        raise ValueError(
-            f"problem: at most {MAX_FACTORS_WITH_WEALTH} factors are supported, not {k}, where the "
-            "utility is not a power or a limit depends on wealth"
+    """A design for the domain and a margin. Nodes are laid on `axis` only if `along_wealth`.
+
+    With income they span every ratio of wealth to salary; `LifeDesign` explains `salary`.
+    """
+    k, budgets = problem.market.k, _WITH_WEALTH if along_wealth else _WITHOUT_WEALTH
+    budgets = _WITH_INCOME if problem.income else budgets
+    if k not in budgets:
+        most = "1 factor is" if problem.income else f"{MAX_FACTORS_WITH_WEALTH} factors are"
+        cause = (
+            "with income"
+            if problem.income
+            else "where the utility is not a power or a limit depends on wealth"
         )
-    budget = (_WITH_WEALTH if along_wealth else _WITHOUT_WEALTH)[k]
+        raise ValueError(f"problem: at most {most} supported, not {k}, {cause}")
+    budget = budgets[k]
     basis, factors, relevance = place_factors(
         problem, domain, budget.states, budget.centres, budget.spread, seed
     )
+    if problem.income:
+        low, high = np.log(_USUAL_SALARIES)
+        nodes = stretched_nodes(low, high, (high - low) / budget.nodes, budget.growth, 10)
+        nodes = nodes[np.searchsorted(nodes, math.log(BROKE / 2)) - 1 :]
+        relevance = np.outer(np.exp(-2 * (nodes - high).clip(0)), relevance)  # paths do reach zero
+        axis = WealthAxis(nodes)
+        return LifeDesign(basis, factors, axis, relevance, budget.tolerance, problem.income, salary)
     if not along_wealth:
         return Design(basis, factors, axis, relevance[None], budget.tolerance)
     times = problem.horizon * np.array([0.01, 0.1, 1.0])

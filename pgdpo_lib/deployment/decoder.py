@@ -46,7 +46,7 @@ class Decoder:
     def __call__(self, states: States, aversion: Array, slope: Array) -> tuple[Solution, Motion]:
         """The best weights, with multipliers in units of yearly return, and their motion."""
         feasible, solutions, motions = self._problem.feasible, [], []
-        for part, local in in_blocks(self._problem.market, states):
+        for part, local in in_blocks(self._problem.market, states, self._problem.income):
             batch = Batch(
                 (local.excess_return + local.hedge(slope[part])) / aversion[part, None],
                 local.loading if local.loading.ndim == 3 else None,

@@ -14,8 +14,9 @@ from pgdpo_lib.model.states import States
 class Design:
     """Each wealth node with each of D factor values: least squares across, differences along.
 
-    A slice is a function at one time: (nodes, P) numbers, in combinations of the basis that are
-    orthonormal over the factor values. `relevance` (nodes, D) says where errors count.
+    A slice is a function at one time, less `power` times log wealth: (nodes, P) numbers, in
+    combinations of the basis that are orthonormal over the factor values.
+    `relevance` (nodes, D) says where errors count.
     """
 
     def __init__(
@@ -30,7 +31,9 @@ class Design:
         self._values, self._features = left[:, keep].copy(), features @ self.to_basis.T
         nodes, size = len(axis.nodes), keep.sum()
         neighbours = np.arange(nodes)[:, None] + STENCIL
-        self._stencils, self._neighbours = axis.stencils(), neighbours.clip(0, nodes - 1)
+        self._stencils, self._neighbours = self._differences(), neighbours.clip(0, nodes - 1)
+        self._line = self._along_wealth(axis.nodes[:, None])  # what they make of log wealth itself
+        self._line[1] += nodes == 1
         self._node, self._offset = np.nonzero(neighbours == self._neighbours)
         rows = (size * self._node[:, None] + np.arange(size))[:, :, None]
         columns = (size * neighbours[self._node, self._offset, None] + np.arange(size))[:, None]
@@ -48,9 +51,9 @@ class Design:
         share = 1 - self.axis.reserve(time_left) / self.axis.wealth(time_left)
         return np.repeat(share * np.tanh(np.gradient(self.axis.nodes) / 2), len(self.factors))
 
-    def fit(self, values: Array) -> Array:
+    def fit(self, values: Array, power: float) -> Array:
         """The slice that best matches these values at the states."""
-        return values.reshape(-1, len(self.factors)) @ self._values
+        return (values.reshape(-1, len(self.factors)) - power * self._line[0]) @ self._values
 
     def jet(self, slice_: Array, power: float) -> Jet:
         along = self._along_wealth(slice_)[:3]
@@ -59,8 +62,7 @@ class Design:
         for order in range(3 if len(slice_) > 1 else 1):
             flat = along[order] @ self._features.reshape(-1, size).T
             rows[:, :, order] = flat.reshape(-1, count, kinds)
-        rows[:, :, 0, 0] += power * self.axis.nodes[:, None]
-        rows[:, :, 1, 0] += power
+        rows[..., 0] += power * self._line[:3].transpose(1, 2, 0)
         return Jet.of(rows.reshape(-1, 3, kinds), self.factors.shape[1], np.zeros(0))
 
     def size(self, slices: Array) -> Array:
@@ -68,7 +70,7 @@ class Design:
         return np.sqrt(((slices @ self._values.T) ** 2 * self.relevance).sum((-2, -1)))
 
     def newton_step(
-        self, slice_: Array, pace: Array, gain: float, terms: Terms, firmness: float
+        self, slice_: Array, power: float, pace: Array, gain: float, terms: Terms, firmness: float
     ) -> Array:
         """The move d for which pace + gain d is the equation's change at `slice_` + d.
 
@@ -88,7 +90,8 @@ class Design:
         blocks = np.zeros((len(self._node), *[slice_.shape[1]] * 2))
         for response, stencil in zip(responses, self._stencils, strict=False):
             blocks += stencil[self._node, self._offset, None, None] * (tests @ response)[self._node]
-        damping = speed * (self._along_wealth(slice_)[3] @ self._values.T)[..., None]
+        roughness = self._along_wealth(slice_)[3] @ self._values.T + power * self._line[3]
+        damping = speed * roughness[..., None]
         miss = pace - (tests @ (terms.change.reshape(nodes, count, 1) + damping))[..., 0]
         if not (np.isfinite(miss).all() and np.isfinite(blocks).all()):
             return np.full_like(slice_, np.nan)  # the sweep then tries a shorter step
@@ -98,6 +101,13 @@ class Design:
         matrix[tuple(self._banded)] = blocks
         move = solve_banded((self._bands,) * 2, matrix, miss.ravel(), check_finite=False)
         return move.reshape(slice_.shape)
+
+    def upset(self, slice_: Array, power: float, move: Array) -> float:
+        """The largest relative change in risk aversion that a move makes, if that can be large."""
+        return 0.0
+
+    def _differences(self) -> Array:
+        return self.axis.stencils()
 
     def _combine(self, *multiples: Array) -> Array:
         """(nodes, D, P): these multiples of the basis's value, slopes and curvatures, summed."""

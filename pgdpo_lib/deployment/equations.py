@@ -10,11 +10,11 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import exprel
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.decoder import Decoder
 from pgdpo_lib.deployment.field import Jet
+from pgdpo_lib.deployment.life import Annuity, hazard, is_broke
 from pgdpo_lib.deployment.local_market import Motion
 from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.wealth_axis import WealthAxis
@@ -49,11 +49,20 @@ class Equations:
     def __init__(self, problem: Problem, preferences: Preferences, axis: WealthAxis) -> None:
         self.problem, self.preferences, self.axis = problem, preferences, axis
         self._rates_move = "consumption" in own_code(problem)
+        self.annuity = Annuity(problem)
 
     def decode(self, decoder: Decoder, states: States, psi: Jet, hedges: bool = True) -> Action:
         """The maximiser of the Hamiltonian."""
-        solution, motion = decoder(states, self.aversion(states, psi), hedges * psi.slope[:, 1:])
+        solution, motion = self.portfolio(decoder, states, psi, hedges)
         return Action(motion, self.rate(states, psi.value), solution)
+
+    def portfolio(
+        self, decoder: Decoder, states: States, psi: Jet, hedges: bool
+    ) -> tuple[Solution, Motion]:
+        """The QP's answer. Income is hedged even where the market's factors are not."""
+        slope = psi.slope[:, 1:].copy()
+        slope[:, : self.problem.market.k] *= hedges
+        return decoder(states, self.aversion(states, psi), slope)
 
     def aversion(self, states: States, psi: Jet) -> Array:
         """R = -x lambda_x / lambda, the relative risk aversion of the value."""
@@ -93,26 +102,50 @@ class Equations:
             delta += (ratio - 1) * propensity
             response = gearing * np.exp(spent) / states.wealth / self.preferences.aversion(spent)
             decay = np.where(is_free, psi.slope[:, 0] * response, -ratio * propensity)
+        if problem.mortality:
+            dying = hazard(problem, states.t)
+            legacy = (
+                dying
+                * problem.bequest
+                * np.exp(self.preferences.price(self.left(states)) - psi.value)
+            )
+            delta, decay = delta + legacy - dying, decay - legacy
         terms = self._terms(states, psi, action, motion.risk_free - problem.discount + delta, 1.0)
-        return terms._replace(decay=decay, drift=terms.drift + exposure)
+        drift = terms.drift + exposure
+        if problem.income:
+            drift[:, 0] += self._reaction(psi, motion)
+        return terms._replace(decay=decay, drift=drift)
 
     def value(self, states: States, chi: Jet, action: Action) -> Terms:
         """The value of an action is `annuity` times the utility of its certainty equivalent."""
         bend = 1 - self.preferences.aversion(chi.value)
-        if not self.problem.consumption:
-            return self._terms(states, chi, action, 0 * bend, bend)
-        gain = self.preferences.gain(chi.value, self.spent(states, action.rate) - chi.value)
-        annuity = self.annuity(states.t)
-        terms = self._terms(states, chi, action, gain / annuity, bend)
-        return terms._replace(decay=-(1 + bend * gain) / annuity)
+        action = action._replace(rate=self.affordable(states, action.rate))
+        source, decay, annuity = 0 * bend, 0 * bend, self.annuity(states.t)
+        for weight, amount in self.rewards(states, action.rate):
+            gain = self.preferences.gain(chi.value, amount - chi.value)
+            source += weight * gain / annuity
+            decay -= weight * (1 + bend * gain) / annuity
+        return self._terms(states, chi, action, source, bend)._replace(decay=decay)
 
-    def annuity(self, t: Array) -> Array:
-        """The total discounted weight on utility from time t on."""
-        problem = self.problem
-        time_left = problem.horizon - t
-        fading = -problem.discount * time_left
-        running = (time_left + last_moment(problem)) * exprel(fading) if problem.consumption else 0
-        return running + problem.bequest * np.exp(fading)
+    def rewards(self, states: States, rate: Array) -> list[tuple[Array, Array]]:
+        """The weight and amount of each utility that flows: consumption, and wealth at death."""
+        problem, flows = self.problem, []
+        if problem.consumption:
+            flows.append((np.ones(len(states)), self.spent(states, rate)))
+        if problem.mortality and problem.bequest:
+            flows.append((problem.bequest * hazard(problem, states.t), self.left(states)))
+        return flows
+
+    def affordable(self, states: States, rate: Array) -> Array:
+        """With no wealth, at most income can be consumed."""
+        if states.income is None:
+            return rate
+        most = np.where(is_broke(self.problem, states), states.income / states.wealth, np.inf)
+        return np.minimum(rate, most)
+
+    def left(self, states: States) -> Array:
+        """Wealth in the form that `Preferences` takes."""
+        return self.spent(states, np.ones(len(states)))
 
     def spent(self, states: States, rate: Array) -> Array:
         """Consumption in the form that `Preferences` takes."""
@@ -134,7 +167,8 @@ class Equations:
         covariance = motion.covariance.copy()
         covariance[:, 0] *= gearing[:, None]
         covariance[:, :, 0] *= gearing[:, None]
-        saved = motion.premium - action.rate + self.axis.outlay / states.wealth
+        inflow = self.axis.outlay if states.income is None else states.income
+        saved = motion.premium - action.rate + inflow / states.wealth
         growth = motion.risk_free + gearing * saved - covariance[:, 0, 0] / 2
         return np.column_stack([growth, motion.factor_drift]), covariance
 
@@ -147,17 +181,23 @@ class Equations:
         change += np.einsum("bij,bij->b", covariance, f.curvature) / 2
         return Terms(change, np.zeros(len(states)), drift + tilt, covariance)
 
+    def _reaction(self, psi: Jet, motion: Motion) -> Array:
+        """How the change responds to the slope through the weights. Only Newton's step needs it.
+
+        It is large near zero wealth if no limit stops the weights from growing like 1 / R.
+        """
+        returns, aversion = motion.covariance[:, 0], (-psi.slope[:, 0]).clip(LEAST_AVERSION)
+        risk = aversion * returns[:, 0]
+        rent = motion.premium + (returns[:, 1:] * psi.slope[:, 1:]).sum(1) - risk  # nu'b
+        freedom = (aversion > LEAST_AVERSION) * risk / (risk + np.abs(rent) + 1e-300)
+        return freedom * (returns * psi.curvature[:, 0]).sum(1) / aversion
+
     def _wanted(self, states: States, psi: Array) -> Array:
         surplus = (self.preferences.demand(psi) - np.log(states.wealth)).clip(-200, 200)
         return np.exp(surplus) + self.preferences.level / states.wealth
 
     def _gearing(self, states: States) -> Array:
         return states.wealth / self.axis.cushion(self.problem.horizon - states.t, states.wealth)
-
-
-def last_moment(problem: Problem) -> float:
-    """The years over which wealth may still be consumed at the horizon, so that lambda is not 0."""
-    return 1e-9 * problem.horizon
 
 
 def marginal_bounds(

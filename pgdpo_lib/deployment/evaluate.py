@@ -2,14 +2,16 @@
 
 import math
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, TypeGuard
 
 import numpy as np
 
 from pgdpo_lib.checks import whole
 from pgdpo_lib.deployment.appraisal import Appraiser, Estimate
+from pgdpo_lib.deployment.life import hazard, is_broke, solvent
 from pgdpo_lib.deployment.policy import Policy
+from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.rules import action_of
 from pgdpo_lib.deployment.sampling import Plan
 from pgdpo_lib.deployment.simulation import require_room, single_state
@@ -19,7 +21,8 @@ from pgdpo_lib.deployment.storage import difference, signature
 from pgdpo_lib.deployment.wealth_effects import nonconvex_limit, probes
 from pgdpo_lib.model.domain import Domain
 from pgdpo_lib.model.market import Market
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.moving_bound import NO_BOUND
+from pgdpo_lib.model.problem import Problem, consumption_rates
 from pgdpo_lib.model.states import States
 
 
@@ -27,9 +30,10 @@ from pgdpo_lib.model.states import States
 class Report:
     """Certainty equivalents: the sure level of consumption and final wealth of equal utility.
 
-    `gap_bp` is log(upper_bound / certainty_equivalent) in basis points for each year left. The
-    standard errors cover sampling and the steps in time. Where no bound can be given, a
-    warning says why, and the bound and the gap are infinite.
+    `gap_bp` is log(upper_bound / certainty_equivalent) in basis points for each year left.
+    `loss_share` is 1 - certainty_equivalent / upper_bound: the share of lifetime consumption, and
+    of bequests, that is lost at most. The standard errors cover sampling and the steps in time.
+    Where no bound can be given, a warning says why, and the bound and the losses are infinite.
     """
 
     certainty_equivalent: float
@@ -38,6 +42,8 @@ class Report:
     upper_bound_se: float
     gap_bp: float
     gap_se_bp: float
+    loss_share: float = field(default=math.inf, kw_only=True)
+    loss_share_se: float = field(default=math.inf, kw_only=True)
 
 
 def evaluate(
@@ -51,13 +57,16 @@ def evaluate(
     paths: int = 1024,
     steps: int | None = None,
     guide: Policy | None = None,
+    income: float | None = None,
 ) -> Report:
     """Bound the loss of any feasible policy, rebalanced continuously from one start state.
 
     `guide` is a policy solved for this problem, whose adjoint gives the upper bound. By default
     it is `policy` itself if that qualifies, and else a fresh `solve`.
     """
-    start, seed = single_state(problem, t, wealth, factors), whole("seed", seed, 0)
+    start = solvent(problem, single_state(problem, t, wealth, factors, income))
+    seed = whole("seed", seed, 0)
+    _require_finite_value(problem, start)
     paths, time_left = whole("paths", paths, 4, even=True), problem.horizon - t
     if steps is None:
         speed = reversion(problem.market, start).max(initial=0)
@@ -99,8 +108,25 @@ def evaluate(
         return Report(lower, lower * own.error, *[math.inf] * 4)
     to_bp = 1e4 / time_left
     upper, gap = math.exp(bound.mean), Estimate(bound.units - own.units, bias=own.bias)
-    return Report(
-        lower, lower * own.error, upper, upper * bound.error, to_bp * gap.mean, to_bp * gap.error
+    bounds = lower, lower * own.error, upper, upper * bound.error
+    shares = {"loss_share": -math.expm1(-gap.mean), "loss_share_se": lower / upper * gap.error}
+    return Report(*bounds, to_bp * gap.mean, to_bp * gap.error, **shares)
+
+
+def _require_finite_value(problem: Problem, start: States) -> None:
+    if not (problem.income and is_broke(problem, start)[0]):
+        return
+    if (Preferences(problem.utility, Domain().wealth).gamma or 0) < 1:
+        return
+    if problem.bequest * hazard(problem, start.t)[0]:
+        cause = "mortality and a bequest, dying with nothing"
+    elif problem.consumption and consumption_rates(problem.consumption, start)[0, 1] < NO_BOUND:
+        cause = "a max_rate, nothing can be consumed, which"
+    else:
+        return
+    raise ValueError(
+        f"wealth must be positive here: with {cause} has a utility of minus infinity under "
+        "every policy"
     )
 
 

@@ -45,9 +45,13 @@ def place_factors(
     warp = _warp(problem, domain.wealth[0], marks)
     marks = warp(marks)
     place = _placement(marks, correlation, spread)
-    scores = ndtri(qmc.Sobol(k, rng=seed).random(count).clip(1e-3, 1 - 1e-3))
-    # On a line, even quantiles avoid close pairs of centres, which would amplify noise.
-    even = ndtri((np.arange(centres)[:, None] + 0.5) / centres)
+    if count == centres + 2:  # a spline through all the values, with knots at the inner ones
+        scores = np.linspace(-_EDGE, _EDGE, count)[:, None]
+        even = scores[1:-1]
+    else:
+        scores = ndtri(qmc.Sobol(k, rng=seed).random(count).clip(1e-3, 1 - 1e-3))
+        # On a line, even quantiles avoid close pairs of centres, which would amplify noise.
+        even = ndtri((np.arange(centres)[:, None] + 0.5) / centres)
     where = place(even if k == 1 else 0.85 * scores[:centres])
     root = _units(problem, marks, warp)[:, None] * np.linalg.cholesky(correlation)
     whitening = np.linalg.inv(root).T

@@ -50,6 +50,7 @@ class Field:
     knots: Array  # time left, rising from 0 to T
     offset: float  # of the clock
     coefficients: Array  # (knots, wealth nodes, basis functions)
+    paces: Array  # their rates of change on the clock
     onset: float = 0.0  # a policy of format 1 adds log(1 + onset * time left)
 
     def __call__(self, time_left: Array, factors: Array) -> tuple[Array, Array]:
@@ -81,8 +82,16 @@ class Field:
 
     @cached_property
     def _spline(self) -> NdBSpline:
-        in_time = make_interp_spline(clock(self.knots, self.offset), self.coefficients)
+        """Hermite's cubic in time, which keeps a kink, as at retirement, to its own step."""
+        times = clock(self.knots, self.offset)
+        thirds = np.diff(times, prepend=times[0], append=times[-1])[:, None, None] / 3
+        before, after = (
+            self.coefficients - thirds[:-1] * self.paces,
+            self.coefficients + thirds[1:] * self.paces,
+        )
+        weights = np.stack([before, after], 1).reshape(-1, *before.shape[1:])
+        doubled = np.repeat(np.r_[times[0], times, times[-1]], 2)
         if len(nodes := self.axis.nodes) == 1:
-            return NdBSpline((in_time.t, np.r_[nodes - 1, nodes + 1]), in_time.c, (3, 0))
-        in_wealth = make_interp_spline(nodes, in_time.c, bc_type="natural", axis=1)
-        return NdBSpline((in_time.t, in_wealth.t), in_wealth.c.swapaxes(0, 1), 3)
+            return NdBSpline((doubled, np.r_[nodes - 1, nodes + 1]), weights, (3, 0))
+        in_wealth = make_interp_spline(nodes, weights, bc_type="natural", axis=1)
+        return NdBSpline((doubled, in_wealth.t), in_wealth.c.swapaxes(0, 1), 3)

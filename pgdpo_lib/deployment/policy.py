@@ -5,18 +5,21 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.decoder import Decoder
 from pgdpo_lib.deployment.equations import Equations
-from pgdpo_lib.deployment.field import Field, Jet
+from pgdpo_lib.deployment.field import Field
+from pgdpo_lib.deployment.life import is_broke, jet_at, solvent
 from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.rules import FeedbackRule, read_states
 from pgdpo_lib.deployment.simulation import Paths, simulate
 from pgdpo_lib.deployment.storage import read_policy, write_policy
 from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.moving_bound import NO_BOUND
+from pgdpo_lib.model.problem import Problem, consumption_rates
 from pgdpo_lib.model.states import States
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
@@ -61,21 +64,25 @@ class Policy(FeedbackRule):
         policy.hedges = False
         return policy
 
-    def shadow_prices(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> pd.DataFrame:
+    def shadow_prices(
+        self, t: Any, wealth: Any = 1.0, factors: Any = None, *, income: Any = None
+    ) -> pd.DataFrame:
         """The yearly certainty-equivalent return gained, at this instant, by a unit more room.
 
         One column a limit, zero where it does not bind. An equality is raised, not loosened.
         """
-        solution = self._decode(read_states(self.problem, t, wealth, factors))
+        solution = self._decode(read_states(self.problem, t, wealth, factors, income))
         labels = list(self.problem.feasible.labels)
         return pd.DataFrame(solution.multipliers, columns=labels)
 
-    def kkt_residual(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> Array:
+    def kkt_residual(
+        self, t: Any, wealth: Any = 1.0, factors: Any = None, *, income: Any = None
+    ) -> Array:
         """How exactly the QP behind `weights` is solved at each state."""
-        return self._decode(read_states(self.problem, t, wealth, factors)).residual
+        return self._decode(read_states(self.problem, t, wealth, factors, income)).residual
 
     def simulate(self, wealth: float = 1.0, factors: Any = None, **options: Any) -> Paths:
-        """Wealth paths under this policy; see `simulate` for `seed`, `t`, `paths` and `steps`."""
+        """Wealth paths under this policy; `simulate` has the options, such as `seed`."""
         return simulate(self.problem, self, wealth, factors, **options)
 
     def save(self, path: str | Path) -> None:
@@ -95,16 +102,19 @@ class Policy(FeedbackRule):
         policy._decoder = Decoder(self.problem, warm=True)
         return policy
 
-    def _adjoint(self, states: States) -> Jet:
-        return self.field.jet(states.time_left(self.problem), states.wealth, states.factors)
-
     def _decode(self, states: States) -> Solution:
-        psi = self._adjoint(states)
-        aversion = self._equations.aversion(states, psi)
-        return self._decoder(states, aversion, self.hedges * psi.slope[:, 1:])[0]
+        states = solvent(self.problem, states)
+        psi = jet_at(self.problem, self.field, states)
+        return self._equations.portfolio(self._decoder, states, psi, self.hedges)[0]
 
     def _weights(self, states: States) -> Array:
         return self._decode(states).weights
 
     def _consumption(self, states: States) -> Array:
-        return states.wealth * self._equations.rate(states, self._adjoint(states).value)
+        problem, equations, at = self.problem, self._equations, solvent(self.problem, states)
+        amount = at.wealth * equations.rate(at, jet_at(problem, self.field, at).value)
+        if not problem.consumption or states.income is None:
+            return amount
+        cap = consumption_rates(problem.consumption, at)[:, 1]
+        most = np.minimum(states.income, np.where(cap < NO_BOUND, cap * states.wealth, np.inf))
+        return np.where(is_broke(problem, states), np.minimum(amount, most), amount)

@@ -1,5 +1,6 @@
 """What `solve`, `evaluate` and simulation ask of a policy, and the simplest one."""
 
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -8,7 +9,9 @@ import pandas as pd
 
 from pgdpo_lib.checks import Array, aligned, floats, number
 from pgdpo_lib.deployment.equations import Action
+from pgdpo_lib.deployment.life import is_broke
 from pgdpo_lib.deployment.local_market import motion_of
+from pgdpo_lib.model.income import pay
 from pgdpo_lib.model.market import support_of
 from pgdpo_lib.model.problem import Problem, consumption_rates
 from pgdpo_lib.model.states import Control, States
@@ -16,7 +19,7 @@ from pgdpo_lib.model.states import Control, States
 _FEASIBILITY_TOLERANCE = 1e-7
 
 
-def read_states(problem: Problem, t: Any, wealth: Any, factors: Any) -> States:
+def read_states(problem: Problem, t: Any, wealth: Any, factors: Any, income: Any) -> States:
     """States from what a caller passes: scalars, arrays, or factors labelled by name."""
     market = problem.market
     if factors is None and market.k:
@@ -28,8 +31,11 @@ def read_states(problem: Problem, t: Any, wealth: Any, factors: Any) -> States:
         factors = aligned("factors", factors, (market.k,), (names,))
     elif market.k == 1 and floats("factors", factors).ndim == 1:
         factors = np.asarray(factors, dtype=float)[:, None]
-    states = States(t, wealth, factors)
+    _require_income(problem, income)
+    states = States(t, wealth, factors, income=income)
     states.time_left(problem)
+    if problem.income and np.any(states.income * (pay(problem.income, states.t) == 0)):
+        raise ValueError("income must be 0 from retirement on, since the replacement is 0")
     lowest, highest = support_of(market)
     if (outside := ((states.factors < lowest) | (states.factors > highest)).any(1)).any():
         where = states.describe(int(outside.argmax()))
@@ -37,43 +43,78 @@ def read_states(problem: Problem, t: Any, wealth: Any, factors: Any) -> States:
     return states
 
 
+def _require_income(problem: Problem, income: Any) -> None:
+    if problem.income and income is None:
+        raise ValueError("income must be given, as income=, the yearly flow at that moment")
+
+
+def _call(method: Callable[..., Any], states: States) -> Any:
+    """A function of the state, which is told the income only if it takes that argument."""
+    arguments = (states.t, states.wealth, states.factors)
+    if states.income is not None:
+        for parameter in inspect.signature(method).parameters.values():
+            if parameter.name == "income" or parameter.kind is parameter.VAR_KEYWORD:
+                return method(*arguments, income=states.income)
+    return method(*arguments)
+
+
 def action_of(problem: Problem, policy: Any, states: States, checked: Any = True) -> Action:
     """What any policy does, which must be feasible at the states that are `checked`.
 
     A policy has `control(states)`, or `weights(t, wealth, factors)` and, if the problem has
-    consumption, `consumption(t, wealth, factors)`.
+    consumption, `consumption(t, wealth, factors)`. Either may also take `income`.
     """
+    weights, amount = _control(problem, policy, states)
+    action = Action(
+        motion_of(problem.market, states, weights, problem.income), amount / states.wealth
+    )
+    if np.any(checked):
+        _require_feasible(problem, states, weights, action, checked)
+        if states.income is not None:
+            overspends = checked & is_broke(problem, states) & (amount > states.income)
+            _require_no_borrowing(problem, policy, states[overspends].with_wealth(0))
+    return action
+
+
+def _control(problem: Problem, policy: Any, states: States) -> Control:
     market, count = problem.market, len(states)
     if hasattr(policy, "control"):
+        own = getattr(policy, "problem", problem)
+        if problem.income and not own.income:
+            states = States(states.t, states.wealth, states.factors)
         weights, amount = policy.control(states)
-        names = getattr(policy, "problem", problem).market.assets
+        names = own.market.assets
         if names and market.assets and names != market.assets:
             weights = pd.DataFrame(weights, columns=names)
     else:
         for method in ["weights"] + ["consumption"] * bool(problem.consumption):
             if not callable(getattr(policy, method, None)):
                 raise ValueError(f"policy must have a method {method}(t, wealth, factors)")
-        arguments = (states.t, states.wealth, states.factors)
-        weights = policy.weights(*arguments)
-        amount = policy.consumption(*arguments) if problem.consumption else 0.0
+        weights = _call(policy.weights, states)
+        amount = _call(policy.consumption, states) if problem.consumption else 0.0
     rows = len(weights) if np.ndim(weights) == 2 and len(weights) == count else 1
     if np.ndim(weights) == 2:
         weights = aligned("policy weights", weights, (rows, market.n), (None, market.assets))
     else:
         weights = aligned("policy weights", weights, (market.n,), (market.assets,))
     weights = np.broadcast_to(weights, (count, market.n))
-    rate = np.zeros(count)
-    if problem.consumption:
-        rate = floats("policy consumption", amount).reshape(-1)
-        if len(rate) not in (1, count):
-            raise ValueError(
-                f"policy consumption must have shape ({count},), not {np.shape(amount)}"
-            )
-        rate = rate / states.wealth
-    action = Action(motion_of(market, states, weights), rate)
-    if np.any(checked):
-        _require_feasible(problem, states, weights, action, checked)
-    return action
+    if not problem.consumption:
+        return Control(weights, np.zeros(count))
+    if (amounts := floats("policy consumption", amount)).size not in (1, count):
+        raise ValueError(f"policy consumption must have shape ({count},), not {amounts.shape}")
+    return Control(weights, np.broadcast_to(amounts.reshape(-1), count))
+
+
+def _require_no_borrowing(problem: Problem, policy: Any, broke: States) -> None:
+    if not len(broke):
+        return
+    with np.errstate(all="ignore"):
+        ratio = _control(problem, policy, broke).consumption / broke.income
+    if ratio.max() > 1 + _FEASIBILITY_TOLERANCE:
+        raise ValueError(
+            f"policy is infeasible: with no wealth, it consumes {ratio.max():.4g} times its income "
+            f"at {broke.describe(int(ratio.argmax()))}"
+        )
 
 
 def _require_feasible(
@@ -109,17 +150,22 @@ class FeedbackRule:
 
     def control(self, states: States) -> Control:
         """Weights and consumption together, as arrays."""
+        _require_income(self.problem, states.income)
         return Control(self._weights(states), self._consumption(states))
 
-    def weights(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> Array | pd.DataFrame:
+    def weights(
+        self, t: Any, wealth: Any = 1.0, factors: Any = None, *, income: Any = None
+    ) -> Array | pd.DataFrame:
         """Risky weights (B, n) at calendar time `t`; a DataFrame if the assets have names."""
-        weights = self._weights(read_states(self.problem, t, wealth, factors))
+        weights = self._weights(read_states(self.problem, t, wealth, factors, income))
         assets = self.problem.market.assets
         return weights if assets is None else pd.DataFrame(weights, columns=list(assets))
 
-    def consumption(self, t: Any, wealth: Any = 1.0, factors: Any = None) -> Array:
+    def consumption(
+        self, t: Any, wealth: Any = 1.0, factors: Any = None, *, income: Any = None
+    ) -> Array:
         """The amount consumed a year, (B,); zero if the problem has no consumption."""
-        return self._consumption(read_states(self.problem, t, wealth, factors))
+        return self._consumption(read_states(self.problem, t, wealth, factors, income))
 
     def _warmed(self) -> "FeedbackRule":
         return self
@@ -162,5 +208,5 @@ class FixedWeights(FeedbackRule):
 
     def _consumption(self, states: States) -> Array:
         if callable(self._spending):
-            return self._spending(states.t, states.wealth, states.factors)
+            return _call(self._spending, states)
         return self._spending * states.wealth

@@ -12,8 +12,8 @@ import numpy as np
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.equations import Action, Equations
 from pgdpo_lib.deployment.field import Field
-from pgdpo_lib.deployment.simulation import spending
-from pgdpo_lib.deployment.stepping import move_factors, root_of
+from pgdpo_lib.deployment.life import jet_at, solvent
+from pgdpo_lib.deployment.stepping import advance, root_of
 from pgdpo_lib.model.states import States
 from pgdpo_lib.progress import progress
 
@@ -76,6 +76,7 @@ class _Scouts:
         """Shift the scouts' `normals` in place."""
         point = np.column_stack([np.log(states.wealth), states.factors])
         is_free = (self._reach[0] < point) & (point < self._reach[1])
+        root = root[:, : point.shape[1]]  # a push along the salary would be one along wealth
         direction = is_free[..., None] * root / np.linalg.norm(root, axis=2)[..., None].clip(1e-150)
         shift = np.sqrt(h) * self._pace * ((self._window[0] <= step) & (step < self._window[1]))
         normals[self.paths] += shift[:, None] * direction[self.paths, self._axis]
@@ -98,9 +99,8 @@ def follow(
     is_ordinary[scouts.paths] = False
     times = np.r_[plan.times[:-1], plan.times[-2:].mean()]  # at the horizon, rates can be unbounded
     for j in progress(range(len(times)), "evaluating"):
-        time_left = problem.horizon - states.t
         action = act(states, is_ordinary)
-        chi = value.jet(time_left, states.wealth, states.factors, second=True)
+        chi = jet_at(problem, value, states, second=True)
         terms = equations.value(states, chi, action)
         residual = terms.change - chi.ageing
         spread = np.einsum("bi,bij,bj->b", chi.slope, terms.covariance, chi.slope)
@@ -113,11 +113,9 @@ def follow(
         half = rng.standard_normal((plan.paths // 2, root.shape[1]))
         normals = np.vstack([half, -half])
         scouts.push(j, h, states, root, normals)
-        cushion = axis.cushion(time_left, states.wealth)
-        share = h * (action.rate * states.wealth - axis.outlay) / cushion
-        rise = h * terms.drift[:, 0] + np.sqrt(h) * (root[:, 0] * normals).sum(1)
-        rise += share + spending(problem, share)  # in place of the drift's own share
-        wealth = np.exp((np.log(cushion) + rise).clip(-300, 300))
-        wealth += axis.reserve(problem.horizon - times[j + 1])
-        factors = move_factors(problem.market, states, h, terms.drift[:, 1:], root[:, 1:], normals)
-        states = States(times[j + 1], wealth, factors)
+        spent, drift = equations.affordable(states, action.rate) * states.wealth, terms.drift.copy()
+        inflow = axis.outlay if states.income is None else states.income
+        drift[:, 0] -= (inflow - spent) / axis.cushion(problem.horizon - states.t, states.wealth)
+        states = solvent(
+            problem, advance(problem, states, times[j + 1], spent, drift, root, normals, axis)
+        )

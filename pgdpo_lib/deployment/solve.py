@@ -10,8 +10,10 @@ from pgdpo_lib.checks import Array, whole
 from pgdpo_lib.deployment.coverage import cover
 from pgdpo_lib.deployment.decoder import Decoder
 from pgdpo_lib.deployment.design import Design
-from pgdpo_lib.deployment.equations import LEAST_AVERSION, Action, Equations, Terms, last_moment
+from pgdpo_lib.deployment.equations import LEAST_AVERSION, Action, Equations, Terms
 from pgdpo_lib.deployment.field import Field, Jet
+from pgdpo_lib.deployment.life import jet_at, last_moment
+from pgdpo_lib.deployment.life_design import without_borrowing
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.rules import action_of
@@ -56,8 +58,11 @@ def solve(
     if code & {"constraints", "consumption"}:
         require_continuous_limits(problem, tried)
         needs_wealth |= varies_with_wealth(partial(moving_limits, problem), tried)
+    if problem.income:
+        _require_scaling(problem, preferences, needs_wealth, max_rounds)
     if code & {"constraints", "market"}:  # fails before any long work
-        Decoder(problem, warm=False)(tried, np.ones(len(tried)), 0 * tried.factors)
+        no_hedge = np.zeros((len(tried), problem.market.k + bool(problem.income)))
+        Decoder(problem, warm=False)(tried, np.ones(len(tried)), no_hedge)
     axis = axis_for(problem, preferences, tried) if needs_wealth else WealthAxis()
     design = cover(problem, domain, seed, axis, needs_wealth)
     equations = Equations(problem, preferences, design.axis)
@@ -73,7 +78,7 @@ def solve(
     if reference is not None:
         action_of(problem, reference, design.states(problem.horizon, problem.horizon))
     field, change = _harvest(equations, design, partial(equations.decode, decoder))
-    slope = field.jet(tried.time_left(problem), tried.wealth, tried.factors).slope[:, 0]
+    slope = jet_at(problem, field, tried).slope[:, 0]
     if slope.max() > -LEAST_AVERSION:
         raise ValueError(
             f"problem: the value is not strictly concave in wealth at "
@@ -97,6 +102,24 @@ def _require_supported(problem: Problem, domain: Domain) -> None:
             raise ValueError(f"{name}: at most {most} {unit} are supported, not {size:g}")
 
 
+def _require_scaling(
+    problem: Problem, preferences: Preferences, needs_wealth: bool, max_rounds: int
+) -> None:
+    """With income, the answer must depend on money only through wealth over income."""
+    if not preferences.gamma:
+        raise ValueError(
+            f"utility: with income it must be a power, such as CRRA, which "
+            f"{type(problem.utility).__name__} is not"
+        )
+    if needs_wealth:
+        raise ValueError(
+            "constraints: with income, a limit on weights or consumption may depend on time and "
+            "the factor, but not on wealth"
+        )
+    if max_rounds == 1:
+        raise ValueError("max_rounds must be at least 2 with income")
+
+
 def _harvest(
     equations: Equations, design: Design, act: Callable[[States, Jet], Action]
 ) -> tuple[Field, float]:
@@ -107,8 +130,9 @@ def _harvest(
         return equations.adjoint(states, psi, act(states, psi), widths)
 
     final = _final_adjoint(equations, design)
+    equation = without_borrowing(equations, design, adjoint) if problem.income else adjoint
     try:
-        return sweep(problem, design, adjoint, final, -(gamma or 0), "solving")
+        return sweep(problem, design, equation, final, -(gamma or 0), "solving")
     except UnresolvedError as error:
         when, explodes = f"once about {error.time_left:.3g} years are left", error.explodes
     if not explodes:
@@ -135,7 +159,8 @@ def _final_adjoint(equations: Equations, design: Design) -> Array:
     with np.errstate(divide="ignore"):
         psi = np.log(problem.bequest) + preferences.price(np.log(cushion))
         if problem.consumption:
-            wanted = (axis.outlay + cushion / moment) / states.wealth
+            inflow = axis.outlay if states.income is None else states.income
+            wanted = (inflow + cushion / moment) / states.wealth
             rate = wanted.clip(*consumption_rates(problem.consumption, states).T)
             propensity = equations.propensity(states, rate, design.widths(0.0)).clip(0)
             share = np.where(rate == wanted, 1, moment * propensity)

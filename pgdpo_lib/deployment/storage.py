@@ -5,10 +5,12 @@ from typing import Any
 
 import numpy as np
 import torch
+from scipy.interpolate import make_interp_spline
 
 from pgdpo_lib.checks import Array, listing
 from pgdpo_lib.deployment.basis import Basis, Warp
-from pgdpo_lib.deployment.field import Field
+from pgdpo_lib.deployment.field import Field, clock
+from pgdpo_lib.deployment.life import hazard
 from pgdpo_lib.deployment.local_market import in_blocks
 from pgdpo_lib.deployment.wealth_axis import WealthAxis
 from pgdpo_lib.deployment.wealth_effects import probes
@@ -34,7 +36,7 @@ def write_policy(
     header |= {"offset": field.offset, "onset": field.onset}
     arrays |= {"knots": field.knots, "coefficients": field.coefficients, "nodes": field.axis.nodes}
     arrays |= {"mean": basis.mean, "whitening": basis.whitening, "centres": basis.centres}
-    arrays["warp"] = np.array(basis.warp)
+    arrays |= {"warp": np.array(basis.warp), "paces": field.paces}
     arrays["axis"] = np.array([getattr(field.axis, name) for name in _AXIS])
     arrays["domain"] = np.column_stack([domain.wealth, domain.factor_range(problem)])
     if code:
@@ -55,8 +57,11 @@ def read_policy(
         domain = Domain(tuple(ends[:, 0]), tuple(ends[:, 1:]))
         basis = Basis(arrays["mean"], arrays["whitening"], arrays["centres"], Warp(*arrays["warp"]))
         axis = WealthAxis(arrays["nodes"], *arrays["axis"])
-        curve = arrays["knots"], header["offset"], arrays["coefficients"], header["onset"]
-        field, code = Field(basis, axis, header["power"], *curve), header["own_code"]
+        curve = arrays["knots"], header["offset"], arrays["coefficients"], arrays["paces"]
+        field, code = (
+            Field(basis, axis, header["power"], *curve, header["onset"]),
+            header["own_code"],
+        )
         stored = None if code else from_record(header, arrays)
     except KeyError as error:
         raise ValueError(f"path: {path} is damaged, since it lacks {error}") from None
@@ -78,7 +83,7 @@ def signature(problem: Problem, domain: Domain) -> _Signature:
     market, feasible, states = problem.market, problem.feasible, probes(problem, domain)
     far = states.with_wealth(states.wealth * np.exp(6 * np.sin(np.arange(len(states)))))
     mix, coefficients = 2 + np.sin(np.arange(max(market.n, len(feasible.bound)))), []
-    for _, local in in_blocks(market, states):
+    for _, local in in_blocks(market, states, problem.income):
         motion = local.motion(np.broadcast_to(mix[: market.n], local.excess_return.shape))
         coefficients.append(np.column_stack([part.reshape(len(part), -1) for part in motion]))
 
@@ -89,7 +94,8 @@ def signature(problem: Problem, domain: Domain) -> _Signature:
 
     amounts = torch.from_numpy(np.r_[states.wealth, far.wealth])
     return _outline(problem) | {
-        "market coefficients": np.vstack(coefficients),
+        "market coefficients or income": np.vstack(coefficients),
+        "mortality": hazard(problem, states.t),
         "bounds on weights or consumption": np.vstack([limits(states), limits(far)]),
         "constraint rows": np.r_[feasible.matrix @ mix[: market.n], feasible.equality],
         "values of the utility": torch.stack(problem.utility.derivatives(amounts)).numpy(),
@@ -115,13 +121,14 @@ def _close(values: Array, other: Array) -> bool:
 
 
 def _outline(problem: Problem) -> _Signature:
-    market, feasible = problem.market, problem.feasible
+    market, feasible, income = problem.market, problem.feasible, problem.income
     terms = problem.horizon, problem.discount, problem.bequest, bool(problem.consumption)
     return {
         "numbers of assets or factors": np.array([market.n, market.k], float),
         "asset names": np.array([str(name) for name in market.assets or ()], str),
         "support": support_of(market),
         "horizon, discount, bequest or consumption": np.array(terms, float),
+        "income": np.array([income.retirement, income.replacement] if income else [], float),
         "constraints": np.array(
             [len(feasible.bound), feasible.leverage or 0, feasible.volatility or 0]
         ),
@@ -134,5 +141,7 @@ def _upgrade(header: dict[str, Any], arrays: dict[str, Array]) -> None:
     header |= {"own_code": [], "power": -header["gamma"], "offset": 1e30}
     arrays |= {"mean": arrays["factor_mean"], "coefficients": arrays["coefficients"][:, None]}
     arrays |= {"nodes": axis.nodes, "axis": np.array([getattr(axis, name) for name in _AXIS])}
+    times = clock(arrays["knots"], header["offset"])
+    arrays["paces"] = make_interp_spline(times, arrays["coefficients"])(times, 1)
     arrays["warp"] = np.array(Warp.none(problem.market.k))
     arrays["domain"] = np.column_stack([Domain().wealth, Domain().factor_range(problem)])

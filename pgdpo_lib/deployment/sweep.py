@@ -21,6 +21,7 @@ from pgdpo_lib.progress import share_done
 Equation = Callable[[States, Jet], Terms]
 
 _HIGHEST_ORDER = 5
+_MOST_CORRECTIONS = 4
 _MOST_STEPS = {False: 10_000, True: 600}  # by whether the sweep is rough
 _EXPLOSION = 1e4  # a growth that no finite value of a sensible problem shows
 
@@ -38,6 +39,7 @@ class _History:
 
     def __init__(self, first: Array) -> None:
         self.times, self.slices = [0.0], [first]
+        self.paces: list[Array] = []  # rates of change, from the second slice on
         self._differences = first[None]  # Newton's divided differences, from the newest slice
 
     def weights(self, now: float) -> tuple[Array, Array]:
@@ -57,7 +59,8 @@ class _History:
             updated.append((updated[-1] - difference) / gap)
         return np.array(updated)
 
-    def accept(self, now: float, differences: Array) -> None:
+    def accept(self, now: float, differences: Array, pace: Array) -> None:
+        self.paces.append(pace)
         self.times.append(now)
         self.slices.append(differences[0].copy())
         self._differences = differences[: _HIGHEST_ORDER + 1]
@@ -84,7 +87,7 @@ def sweep(
     tolerance = design.tolerance * (10 if rough else 1)
     # The user's functions may change abruptly in time, and a step must not jump over that.
     longest_step = horizon / (64 if rough or set(own_code(problem)) - {"utility"} else 8)
-    first = design.fit(final - np.repeat(power * axis.nodes, len(design.factors)))
+    first = design.fit(final, power)
     with np.errstate(all="ignore"):  # the clock is stretched as far as the start is steep
         decay = equation(design.states(horizon, 0.0), design.jet(first, power)).decay
     offset = 1 / np.nan_to_num(np.abs(decay), nan=0).max().clip(1 / horizon, 1e250)
@@ -95,7 +98,19 @@ def sweep(
         terms = equation(design.states(horizon, time_left), jet)
         terms.drift[:, 0] += axis.slide(time_left)
         terms.change[:] += axis.slide(time_left) * jet.slope[:, 0]
-        return design.newton_step(forecast, pace / stretch, gain / stretch, terms, horizon / 100)
+        return design.newton_step(
+            forecast, power, pace / stretch, gain / stretch, terms, horizon / 100
+        )
+
+    def settled(now: float, forecast: Array, pace: Array, gain: float) -> Array:
+        """The correction, repeated with damping while it is too large to be linear; else NaN."""
+        move = 0 * forecast
+        for _ in range(_MOST_CORRECTIONS):
+            more = correction(now, forecast + move, pace + gain * move, gain)
+            if not (upset := design.upset(forecast + move, power, more)) > 0.2:
+                return move + more
+            move += more * min(1, 0.7 / upset)
+        return move * np.nan
 
     history, end = _History(first), float(clock(horizon, offset))
     step, order, largest = math.sqrt(tolerance), 1, 0.0
@@ -107,9 +122,12 @@ def sweep(
             steps_left = math.ceil((end - last) / step)
             now = last + (step := (end - last) / steps_left)
             (forecast, pace), (spans, gains) = history.forecast(now, order), history.weights(now)
-            move = correction(now, forecast, pace, gains[order])
+            move = settled(now, forecast, pace, gains[order])
             differences = history.differences_with(now, forecast + move)
             scale = unit + design.size(differences[0] - first) / 10
+            if not last and np.isnan(scale):
+                step /= 10
+                continue
             if last:  # the first step has nothing to be checked against, until the second
                 # The next divided difference tells the error that each order would have made.
                 errors = design.size(differences[2:]) * (spans / gains)[1:-1] / (scale * tolerance)
@@ -121,12 +139,14 @@ def sweep(
                     history = _History(first) if len(history.times) == 2 else history
                     continue
                 largest = max(largest, float(design.size(move) / scale))
-            history.accept(now, differences)
+            history.accept(now, differences, pace + gains[order] * move)
             show(time_left / horizon)
             if steps_left == 1:
                 knots = np.r_[offset * np.expm1(history.times[:-1]), horizon]
-                coefficients = np.array(history.slices) @ design.to_basis
-                return Field(design.basis, axis, power, knots, offset, coefficients), largest
+                curve = (
+                    np.array([history.slices, history.paces[:1] + history.paces]) @ design.to_basis
+                )
+                return Field(design.basis, axis, power, knots, offset, *curve), largest
     raise UnresolvedError(time_left, explodes=False)
 
 

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.stats import qmc
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.equations import last_moment
+from pgdpo_lib.deployment.life import last_moment
 from pgdpo_lib.deployment.local_market import inside, motion_of
 from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.wealth_axis import WealthAxis
 from pgdpo_lib.model.domain import Domain
+from pgdpo_lib.model.income import pay
 from pgdpo_lib.model.problem import Problem, consumption_rates
 from pgdpo_lib.model.states import States
 
@@ -24,7 +25,11 @@ def probes(problem: Problem, domain: Domain) -> States:
     share[1] = 1
     (poor, rich), (lowest, highest) = domain.wealth, domain.factor_range(problem)
     factors = inside(problem.market, lowest + share[:, 2:] * (highest - lowest))
-    return States(problem.horizon * share[:, 0], poor * (rich / poor) ** share[:, 1], factors)
+    t, wealth = problem.horizon * share[:, 0], poor * (rich / poor) ** share[:, 1]
+    if not problem.income:
+        return States(t, wealth, factors)
+    salary = wealth * np.exp(3 * np.sin(np.arange(_PROBES)))
+    return States(t, wealth, factors, income=salary * pay(problem.income, t))
 
 
 def moving_limits(problem: Problem, states: States) -> Array:
@@ -37,11 +42,15 @@ def moving_limits(problem: Problem, states: States) -> Array:
 
 
 def varies_with_wealth(function: Callable[[States], Array], states: States) -> bool:
-    """Whether a function of the state changes as wealth is scaled, by little or by much."""
+    """Whether a function of the state changes as money is scaled, by little or by much."""
     usual = function(states)
     factors = np.exp([-8, -3, -1, 1, 3, 8])[:, None] ** np.linspace(0.1, 1.5, len(states))
-    others = (function(states.with_wealth(states.wealth * factor)) for factor in factors)
-    return not all(np.allclose(other, usual, 1e-9, 1e-12) for other in others)
+    for factor in factors:
+        income = None if states.income is None else factor * states.income
+        scaled = States(states.t, factor * states.wealth, states.factors, income=income)
+        if not np.allclose(function(scaled), usual, 1e-9, 1e-12):
+            return True
+    return False
 
 
 def axis_for(problem: Problem, preferences: Preferences, states: States) -> WealthAxis:
@@ -60,6 +69,10 @@ def axis_for(problem: Problem, preferences: Preferences, states: States) -> Weal
             raise ValueError(
                 "problem: a subsistence level, or a floor on consumption in money, is supported "
                 "only if it is constant, the short rate is too, and the limits allow holding cash"
+            )
+        if level and problem.mortality and not problem.consumption:
+            raise ValueError(
+                "mortality with a subsistence level is supported only with consumption"
             )
         axis = replace(axis, interest=float(rates[0]))
         if problem.consumption:

@@ -9,7 +9,8 @@ import numpy as np
 from pgdpo_lib.checks import Array, number
 from pgdpo_lib.model.constraints import Constraint, Smooth
 from pgdpo_lib.model.feasible_set import FeasibleSet
-from pgdpo_lib.model.market import Diffusion, Market, support_of
+from pgdpo_lib.model.income import Income, at_ages, constant_loading, return_covariance
+from pgdpo_lib.model.market import Diffusion, Market, is_affine, support_of
 from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound
 from pgdpo_lib.model.states import States
 from pgdpo_lib.model.utility import CRRA, Utility
@@ -69,7 +70,9 @@ def consumption_rates(consumption: Consumption, states: States) -> Array:
 class Problem:
     """Maximise E[ int_0^T exp(-discount t) U(C) dt + bequest exp(-discount T) U(X_T) ].
 
-    Without `consumption`, only terminal wealth counts. `horizon` is T, in years.
+    Without `consumption`, only terminal wealth counts. `horizon` is T, in years. With `income`,
+    wealth may be zero but not negative. `mortality` is a yearly hazard, a number or a function of
+    t; at death, wealth is valued as at the horizon.
     """
 
     market: Diffusion
@@ -79,6 +82,8 @@ class Problem:
     constraints: Sequence[Constraint] = ()
     consumption: Consumption | None = None
     bequest: float = 1.0
+    income: Income | None = field(default=None, kw_only=True)
+    mortality: Any = field(default=0.0, kw_only=True)
     feasible: FeasibleSet = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
@@ -87,6 +92,7 @@ class Problem:
             ("utility", Utility, "a Utility such as CRRA(2.0)"),
             ("consumption", Consumption | None, "Consumption(...) or None"),
             ("constraints", Sequence | None, "a list such as [LongOnly()]"),
+            ("income", Income | None, "Income(...) or None"),
         ):
             if not isinstance(getattr(self, name), kind):
                 raise ValueError(f"{name} must be {example}, not {getattr(self, name)!r}")
@@ -104,6 +110,26 @@ class Problem:
             raise ValueError(
                 "bequest must be greater than 0 without consumption, or nothing counts"
             )
+        self._check_life()
+
+    def _check_life(self) -> None:
+        income, market, ages = self.income, self.market, np.arange(1024) / 1024
+        if not callable(self.mortality):
+            hazard = 0 if self.mortality is None else self.mortality
+            object.__setattr__(self, "mortality", number("mortality", hazard, at_least=0))
+        at_ages("mortality", self.mortality, self.horizon * ages, least=0)
+        if not income:
+            return
+        end = self.horizon if income.retirement is None else income.retirement
+        if end > self.horizon:
+            raise ValueError(
+                f"income retirement is at t = {end:g}, past the horizon {self.horizon:g}. Both "
+                "count years from t = 0, not from birth"
+            )
+        at_ages("income growth", income.growth, end * ages)
+        return_covariance(income, market)
+        if isinstance(market, Market) and is_affine(market):
+            constant_loading(income, market)
 
     def affine_market(self, purpose: str) -> Market:
         """The market, if its covariance is constant as `purpose` requires."""
@@ -122,3 +148,9 @@ class Problem:
         if any(isinstance(constraint, Smooth) for constraint in self.constraints):
             raise ValueError(f"constraints: {purpose} cannot take Smooth; use the barrier decoder")
         return self.feasible.fixed(purpose)
+
+
+def refuse_life_cycle(problem: Problem, purpose: str) -> None:
+    """The paper's algorithm and its benchmarks know neither income nor death."""
+    if problem.income or problem.mortality:
+        raise ValueError(f"problem: {purpose} takes no income or mortality; use solve")

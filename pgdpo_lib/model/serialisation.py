@@ -9,12 +9,14 @@ import pandas as pd
 
 from pgdpo_lib.checks import Array, Names
 from pgdpo_lib.model.constraints import Constraint, Leverage, Linear, Smooth, VolatilityCap
+from pgdpo_lib.model.income import Income, return_covariance
 from pgdpo_lib.model.market import Factors, Market, is_affine
 from pgdpo_lib.model.problem import Consumption, Problem
 from pgdpo_lib.model.utility import CRRA, Subsistence
 
 _RETURNS = ("excess_return", "covariance", "loading")
 _FACTORS = ("speed", "factor_mean", "factor_covariance", "cross_covariance")
+_INCOME = ("growth", "volatility", "retirement", "replacement")
 _ROWS = ("matrix", "bound", "equality")
 
 
@@ -28,6 +30,8 @@ def own_code(problem: Problem) -> list[str]:
         "utility": type(problem.utility) not in (CRRA, Subsistence),
         "constraints": is_smooth or bool(problem.feasible.moving),
         "consumption": any(map(callable, rates)),
+        "income growth": bool(problem.income and callable(problem.income.growth)),
+        "mortality": callable(problem.mortality),
     }
     return [name for name, is_own in parts.items() if is_own]
 
@@ -54,6 +58,12 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
     if isinstance(utility, Subsistence):
         header["level"] = float(utility.level)
     arrays = {name: getattr(market, name) for name in _RETURNS + _FACTORS}
+    if problem.mortality:
+        header["mortality"] = problem.mortality
+    if income := problem.income:
+        terms = {name: getattr(income, name) for name in _INCOME}
+        header["income"] = {name: float(x) for name, x in terms.items() if x is not None}
+        arrays["income_covariance"] = return_covariance(income, market)
     return header, arrays | {name: getattr(limits, name) for name in _ROWS}
 
 
@@ -75,6 +85,9 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
         constraints += [Linear(arrays["matrix"], lower, bound)]
     constraints += [Leverage(header["leverage"])] if header["leverage"] else []
     constraints += [VolatilityCap(header["volatility"])] if header["volatility"] else []
+    income = None
+    if "income" in header:
+        income = Income(**header["income"], return_covariance=arrays["income_covariance"])
     consumes = header["min_rate"] is not None
     problem = Problem(
         Market(excess_return, arrays["covariance"], header["risk_free"], factors),
@@ -86,6 +99,8 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
         constraints,
         Consumption(header["max_rate"], header["min_rate"]) if consumes else None,
         header["bequest"],
+        income=income,
+        mortality=header.get("mortality", 0.0),
     )
     object.__setattr__(problem.feasible, "row_labels", tuple(header["row_labels"]))
     return problem

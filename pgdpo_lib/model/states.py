@@ -13,13 +13,17 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True, eq=False)
 class States:
-    """S states: calendar time `t` (S,), `wealth` (S,) and `factors` (S, k), by default none."""
+    """S states: calendar time `t` (S,), `wealth` (S,) and `factors` (S, k), by default none.
+
+    `income` (S,) is the yearly flow at that moment, in a problem that has one.
+    """
 
     t: Array
     wealth: Array
     factors: Array
+    income: Array | None
 
-    def __init__(self, t: Any, wealth: Any, factors: Any = None) -> None:
+    def __init__(self, t: Any, wealth: Any, factors: Any = None, *, income: Any = None) -> None:
         t, wealth = np.atleast_1d(floats("t", t), floats("wealth", wealth))
         factors = np.zeros((1, 0)) if factors is None else np.atleast_2d(floats("factors", factors))
         sizes = {len(t), len(wealth), len(factors)} - {1}
@@ -28,32 +32,35 @@ class States:
                 "t, wealth and factors must be scalars or have shapes (B,), (B,) and (B, k), not "
                 f"{t.shape}, {wealth.shape} and {factors.shape}"
             )
-        if (wealth <= 0).any():
+        size, parts = sizes.pop() if sizes else 1, {"t": t, "wealth": wealth, "factors": factors}
+        if income is not None:
+            parts["income"] = income = _checked_income(income, wealth, size)
+            size = size if len(income) == 1 else len(income)
+        elif (wealth <= 0).any():
             raise ValueError(f"wealth must be positive, not {wealth.min():g}")
-        size = sizes.pop() if sizes else 1
-        for name, value in (("t", t), ("wealth", wealth), ("factors", factors)):
+        object.__setattr__(self, "income", None)
+        for name, value in parts.items():
             object.__setattr__(self, name, np.broadcast_to(value, (size, *value.shape[1:])).copy())
 
     def __len__(self) -> int:
         return len(self.t)
 
     def __getitem__(self, index: Any) -> "States":
-        return States(self.t[index], self.wealth[index], self.factors[index])
+        income = None if self.income is None else self.income[index]
+        return States(self.t[index], self.wealth[index], self.factors[index], income=income)
 
     def with_wealth(self, wealth: Any) -> "States":
-        """The same times and factors at other wealth."""
-        return States(self.t, wealth, self.factors)
+        """The same times, factors and income at other wealth."""
+        return States(self.t, wealth, self.factors, income=self.income)
 
     def describe(self, index: int) -> str:
         """One state, for an error message."""
-        factors = (
-            f", factors = {np.array2string(self.factors[index], precision=4)}"
-            if self.factors.size
-            else ""
-        )
-        return (
-            f"state {index} (t = {self.t[index]:.4g}, wealth = {self.wealth[index]:.4g}{factors})"
-        )
+        parts = [f"t = {self.t[index]:.4g}", f"wealth = {self.wealth[index]:.4g}"]
+        if self.factors.size:
+            parts.append(f"factors = {np.array2string(self.factors[index], precision=4)}")
+        if self.income is not None:
+            parts.append(f"income = {self.income[index]:.4g}")
+        return f"state {index} ({', '.join(parts)})"
 
     def time_left(self, problem: "Problem") -> Array:
         """T - t, after checking that these are states of `problem`."""
@@ -61,12 +68,26 @@ class States:
             raise ValueError(
                 f"factors: the market has {problem.market.k}, but {self.factors.shape[1]} are given"
             )
+        if self.income is not None and not problem.income:
+            raise ValueError("income is given, but the problem has none")
         slack = 1e-12 * problem.horizon
         if (outside := (self.t < -slack) | (self.t > problem.horizon + slack)).any():
             raise ValueError(
                 f"t must lie between 0 and the horizon {problem.horizon:g}: {self.t[outside][0]}"
             )
         return (problem.horizon - self.t).clip(0, problem.horizon)
+
+
+def _checked_income(income: Any, wealth: Array, size: int) -> Array:
+    income = np.atleast_1d(floats("income", income))
+    if income.ndim > 1 or len({len(income), size} - {1}) > 1:
+        raise ValueError(f"income must be a scalar or have shape ({size},), not {income.shape}")
+    for name, amount in (("wealth", wealth), ("income", income)):
+        if (amount < 0).any():
+            raise ValueError(f"{name} must not be negative, but is {amount.min():g}")
+    if (wealth + income == 0).any():
+        raise ValueError("wealth and income are both zero, which leaves nothing to live on")
+    return income
 
 
 class Control(NamedTuple):

@@ -10,7 +10,7 @@ from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.shift import Shift
 from pgdpo_lib.checks import Array, floats
 from pgdpo_lib.model.market import coefficients_inside
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.problem import Problem, refuse_life_cycle
 from pgdpo_lib.model.states import Control, States
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
@@ -25,6 +25,7 @@ class Hamiltonian:
     def __init__(
         self, problem: Problem, states: States, levels: Levels, shift: Shift | Array | None
     ) -> None:
+        refuse_life_cycle(problem, "the Hamiltonian")
         states.time_left(problem)
         if len(levels.lambda_x) != len(states):
             raise ValueError(f"levels are for {len(levels.lambda_x)} states, not {len(states)}")

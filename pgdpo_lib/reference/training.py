@@ -7,7 +7,7 @@ import torch
 
 from pgdpo_lib.checks import number, whole
 from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.problem import Problem, refuse_life_cycle
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.checkpoints import Checkpoints
@@ -38,6 +38,7 @@ def train(
     With `cache`, training goes on from the latest stored checkpoint of the same run, and ends at
     the same weights as an unbroken run.
     """
+    refuse_life_cycle(problem, "train")
     domain = domain or Domain()
     epochs, steps, batch = whole("epochs", epochs, 0), whole("steps", steps), whole("batch", batch)
     learning_rate = number("learning_rate", learning_rate, above=0)

@@ -1,0 +1,100 @@
+"""Labour income, and rates that depend on age."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from pgdpo_lib.checks import Array, aligned, number
+from pgdpo_lib.model.market import Diffusion, Market
+from pgdpo_lib.model.states import States
+
+
+@dataclass(frozen=True, eq=False)
+class Income:
+    """A yearly flow L, with dL / L = growth dt + volatility dB until t = `retirement`.
+
+    L then becomes `replacement` times its last value, and stays there. `growth` is a number or a
+    function of t. `return_covariance` (n,) is the yearly covariance of returns with log L. The part
+    of dB that returns do not explain is independent of the factors.
+    """
+
+    growth: Any = 0.0
+    volatility: float = 0.0
+    return_covariance: Any = None
+    retirement: float | None = None
+    replacement: float = 1.0
+
+    def __post_init__(self) -> None:
+        number("income volatility", self.volatility, at_least=0)
+        number("income replacement", self.replacement, at_least=0)
+        if not callable(self.growth):
+            number("income growth", self.growth)
+        if self.retirement is not None:
+            number("income retirement", self.retirement, at_least=0)
+        elif self.replacement != 1:
+            raise ValueError("income replacement has no effect without a retirement date")
+
+
+def works(income: Income, t: Array) -> Array:
+    """Whether each time is before retirement by more than rounding."""
+    return t < (np.inf if income.retirement is None else income.retirement * (1 - 1e-14))
+
+
+def pay(income: Income, t: Array) -> Array:
+    """Income as a share of the salary, which retirement freezes but does not change."""
+    return np.where(works(income, t), 1.0, income.replacement)
+
+
+def at_ages(name: str, rate: Any, t: Array, least: float = -np.inf) -> Array:
+    """A number, or a function of t that takes arrays or single numbers, at each time."""
+    if not len(t):
+        return t
+    if not callable(rate):
+        return np.full(len(t), float(rate))
+    times, where = np.unique(t, return_inverse=True)
+    times = np.r_[times, times[0]]  # an array of one would pass for a number
+    try:
+        try:
+            values = np.broadcast_to(np.asarray(rate(times.copy()), float), times.shape)
+        except (TypeError, ValueError):
+            values = np.array([rate(float(time)) for time in times], float).reshape(times.shape)
+    except (TypeError, ValueError, LookupError) as error:
+        raise ValueError(f"{name} must give one number for each t: {error}") from error
+    if (bad := ~(np.isfinite(values) & (values >= least))).any():
+        kind = "a finite number" if least < 0 else "finite and not negative"
+        raise ValueError(
+            f"{name} must be {kind}, but is {values[bad][0]:g} at t = {times[bad][0]:.4g}"
+        )
+    return values[where]
+
+
+def return_covariance(income: Income, market: Diffusion) -> Array:
+    if income.return_covariance is None:
+        return np.zeros(market.n)
+    return aligned(
+        "income return_covariance", income.return_covariance, (market.n,), (market.assets,)
+    )
+
+
+def spanned_loading(
+    income: Income, market: Diffusion, loading: Array, states: States | None = None
+) -> Array:
+    """The loading (..., d) of log income on the shocks of returns, whose own is (..., n, d)."""
+    if not (covariance := return_covariance(income, market)).any():
+        return np.zeros(loading.shape[-1])
+    mimic = np.linalg.solve(loading @ loading.mT, covariance[:, None])  # the best hedge
+    spanned = (mimic.mT @ loading)[..., 0, :]
+    if (least := np.linalg.norm(spanned, axis=-1)).max() > income.volatility * (1 + 1e-7):
+        where = f" at {states.describe(int(least.argmax()))}" if states else ""
+        raise ValueError(
+            f"income return_covariance implies a correlation beyond 1{where}: it needs an income "
+            f"volatility of at least {least.max():.4g}, not {income.volatility:g}"
+        )
+    return spanned
+
+
+@lru_cache(maxsize=4)
+def constant_loading(income: Income, market: Market) -> Array:
+    return spanned_loading(income, market, market.return_loading)
