@@ -39,7 +39,7 @@ _WITH_WEALTH = {
     3: _Budget(256, 64, 1.6, 2e-5, 24, 1.4),
 }
 _WITH_INCOME = {
-    0: _Budget(1, 0, 0.0, 1e-6, 150, 1.04),
+    0: _Budget(1, 0, 0.0, 1e-6, 112, 1.05),
     1: _Budget(24, 22, 1.6, 1e-5, 64, 1.1),  # no more states than functions: a fit would oscillate
 }
 _USUAL_SALARIES = 0.05, 100.0  # of wealth
@@ -77,7 +77,8 @@ def cover(
         nodes = nodes[np.searchsorted(nodes, math.log(BROKE / 2)) - 1 :]
         relevance = np.outer(np.exp(-2 * (nodes - high).clip(0)), relevance)  # paths do reach zero
         axis = WealthAxis(nodes)
-        return LifeDesign(basis, factors, axis, relevance, budget.tolerance, problem.income, salary)
+        tolerance = budget.tolerance * (5 if salary else 1)  # paths will correct a value
+        return LifeDesign(basis, factors, axis, relevance, tolerance, problem.income, salary)
     if not along_wealth:
         return Design(basis, factors, axis, relevance[None], budget.tolerance)
     times = problem.horizon * np.array([0.01, 0.1, 1.0])

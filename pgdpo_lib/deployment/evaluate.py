@@ -70,7 +70,8 @@ def evaluate(
     paths, time_left = whole("paths", paths, 4, even=True), problem.horizon - t
     if steps is None:
         speed = reversion(problem.market, start).max(initial=0)
-        steps = min(1000, math.ceil(max(64, time_left * max(8, 4 * speed))))
+        yearly = max(4 if problem.income else 8, 4 * speed)
+        steps = min(1000, math.ceil(max(64, time_left * yearly)))
     steps = whole("steps", steps, 2) + steps % 2
     require_room(paths, steps)
     action_of(problem, policy, start)  # fails before any long work
