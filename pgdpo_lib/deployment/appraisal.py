@@ -131,15 +131,19 @@ class Appraiser:
 
     def _swept(self, act: Feedback, design: Design, rough: bool = False) -> Field:
         problem, equations = self._problem, self._equations
-        states = design.states(problem.horizon, 0.0)
+        skipped = problem.horizon - self._plan.times[-1]
+        states = design.states(problem.horizon, skipped)
         final = np.log(design.axis.cushion(0.0, states.wealth))
         if not problem.bequest:
-            final = equations.spent(states, equations.affordable(states, act(states, False).rate))
+            rate = equations.affordable(states, act(states, False).rate)
+            if states.income is not None:  # it must last to the horizon
+                rate = np.minimum(rate, states.income / states.wealth + 1 / skipped)
+            final = equations.spent(states, rate)
 
         def value(states: States, chi: Jet) -> Terms:
             return equations.value(states, chi, act(states, False))
 
-        return sweep(problem, design, value, final, 1.0, "valuing", rough)[0]
+        return sweep(problem, design, value, final, 1.0, "valuing", rough, skipped)[0]
 
     def _corrected(self, act: Feedback, value: Field) -> Estimate:
         visits = follow(self._equations, act, value, self._plan, self._design.factors)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pgdpo_lib.checks import whole
 from pgdpo_lib.deployment.appraisal import Appraiser, Estimate
-from pgdpo_lib.deployment.life import hazard, is_broke, solvent
+from pgdpo_lib.deployment.life import BROKE, hazard, is_broke, last_week, solvent
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.preferences import Preferences
 from pgdpo_lib.deployment.rules import action_of
@@ -85,7 +85,8 @@ def evaluate(
         raise ValueError(
             f"wealth must exceed {reserve:.6g}, the cost of what must be consumed and left"
         )
-    times = problem.horizon - time_left * np.linspace(1, 0, steps + 1) ** 1.5
+    end = problem.horizon - last_week(problem, time_left)
+    times = end - (end - t) * np.linspace(1, 0, steps + 1) ** 1.5
     times[0], domain = t, _around(problem, start, guide.domain)
     with np.errstate(all="ignore"):
         appraiser = Appraiser(problem, guide, domain, Plan(start, times, paths, seed))
@@ -98,18 +99,21 @@ def evaluate(
     obstacle = nonconvex_limit(problem, probes(problem, domain))
     if not obstacle and (math.isinf(bound.error) or bound.is_lopsided):
         obstacle = "the guide is too rough at this start. Solve with a domain that contains it"
-    if doubt := _doubt(own, (appraiser.decoded if obstacle else bound).mean, time_left):
+    blur = BROKE if problem.income else 0.0  # shared by both bounds, so not in their gap
+    negligible = max(0.5e-4 * max(time_left, 0.1), 10 * blur)  # half a bp a year
+    if doubt := _doubt(own, (appraiser.decoded if obstacle else bound).mean, negligible):
         warnings.warn(
             f"evaluate cannot tell this policy's loss, which may be far from the one reported: "
             f"{doubt}. Is the policy ruinous in rare states?",
             stacklevel=2,
         )
+    lower_se = lower * math.hypot(own.error, blur)
     if obstacle:
         warnings.warn(f"evaluate gives no upper bound, since {obstacle}", stacklevel=2)
-        return Report(lower, lower * own.error, *[math.inf] * 4)
+        return Report(lower, lower_se, *[math.inf] * 4)
     to_bp = 1e4 / time_left
     upper, gap = math.exp(bound.mean), Estimate(bound.units - own.units, bias=own.bias)
-    bounds = lower, lower * own.error, upper, upper * bound.error
+    bounds = lower, lower_se, upper, upper * math.hypot(bound.error, blur)
     shares = {"loss_share": -math.expm1(-gap.mean), "loss_share_se": lower / upper * gap.error}
     return Report(*bounds, to_bp * gap.mean, to_bp * gap.error, **shares)
 
@@ -147,9 +151,9 @@ def _around(problem: Problem, start: States, domain: Domain | None) -> Domain:
     return Domain((min(poor, x), max(rich, x)), (np.vstack(box).min(0), np.vstack(box).max(0)))
 
 
-def _doubt(own: Estimate, bound: float, time_left: float) -> str:
+def _doubt(own: Estimate, bound: float, negligible: float) -> str:
     """Why the loss that was estimated cannot be trusted; empty if it can."""
-    loss, negligible = abs(bound - own.mean), 0.5e-4 * max(time_left, 0.1)  # half a bp a year
+    loss = abs(bound - own.mean)
     if own.outlier > max(0.05 * loss, negligible) or own.is_lopsided:
         return "a few paths carry the mean"
     if own.mean - own.swept > 0.2 * loss + 3 * own.error + negligible:

@@ -47,7 +47,7 @@ class Field:
     basis: Basis
     axis: WealthAxis
     power: float
-    knots: Array  # time left, rising from 0 to T
+    knots: Array  # time left, rising to T
     offset: float  # of the clock
     coefficients: Array  # (knots, wealth nodes, basis functions)
     paces: Array  # their rates of change on the clock

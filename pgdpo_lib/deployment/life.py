@@ -72,6 +72,15 @@ def last_moment(problem: Problem) -> float:
     return 1e-9 * problem.horizon
 
 
+def last_week(problem: Problem, time_left: float) -> float:
+    """The years at the end that are valued at the consumption with which they begin.
+
+    With no bequest even the rich then pass through the wealth that counts as zero. To value that
+    instant at their income would outweigh a lifetime, if they are averse enough to risk.
+    """
+    return min(0.02, time_left / 2) if problem.income and not problem.bequest else 0.0
+
+
 class Annuity:
     """The total weight on utility from time t on, discounted and allowing for death."""
 

@@ -37,8 +37,8 @@ class UnresolvedError(ValueError):
 class _History:
     """The slices so far, on the sweep's clock, and the polynomial through the latest of them."""
 
-    def __init__(self, first: Array) -> None:
-        self.times, self.slices = [0.0], [first]
+    def __init__(self, start: float, first: Array) -> None:
+        self.times, self.slices = [start], [first]
         self.paces: list[Array] = []  # rates of change, from the second slice on
         self._differences = first[None]  # Newton's divided differences, from the newest slice
 
@@ -77,8 +77,9 @@ def sweep(
     power: float,
     task: str,
     rough: bool = False,
+    skipped: float = 0.0,
 ) -> tuple[Field, float]:
-    """The field that has the values `final` at the horizon, and its largest correction.
+    """The field that has the values `final` with `skipped` years left, and its largest correction.
 
     `power` is the function's slope in log wealth, as far as that is known beforehand. A `rough`
     sweep is for a rule of unknown make: it allows more error, and gives up sooner.
@@ -89,7 +90,7 @@ def sweep(
     longest_step = horizon / (64 if rough or set(own_code(problem)) - {"utility"} else 8)
     first = design.fit(final, power)
     with np.errstate(all="ignore"):  # the clock is stretched as far as the start is steep
-        decay = equation(design.states(horizon, 0.0), design.jet(first, power)).decay
+        decay = equation(design.states(horizon, skipped), design.jet(first, power)).decay
     offset = 1 / np.nan_to_num(np.abs(decay), nan=0).max().clip(1 / horizon, 1e250)
 
     def correction(now: float, forecast: Array, pace: Array, gain: float) -> Array:
@@ -112,7 +113,8 @@ def sweep(
             move += more * min(1, 0.7 / upset)
         return move * np.nan
 
-    history, end = _History(first), float(clock(horizon, offset))
+    start, end = float(clock(skipped, offset)), float(clock(horizon, offset))
+    history = _History(start, first)
     step, order, largest = math.sqrt(tolerance), 1, 0.0
     with share_done(task) as show, np.errstate(all="ignore"):
         for _ in range(_MOST_STEPS[rough]):
@@ -125,10 +127,10 @@ def sweep(
             move = settled(now, forecast, pace, gains[order])
             differences = history.differences_with(now, forecast + move)
             scale = unit + design.size(differences[0] - first) / 10
-            if not last and np.isnan(scale):
+            if last == start and np.isnan(scale):
                 step /= 10
                 continue
-            if last:  # the first step has nothing to be checked against, until the second
+            if last > start:  # the first step has nothing to be checked against, until the second
                 # The next divided difference tells the error that each order would have made.
                 errors = design.size(differences[2:]) * (spans / gains)[1:-1] / (scale * tolerance)
                 is_accurate, order, growth = _adapt(np.nan_to_num(errors, nan=1e30), order)
@@ -136,7 +138,7 @@ def sweep(
                 if step < 1e-12 * max(last, 1e-6) or (is_accurate and scale > _EXPLOSION * unit):
                     raise UnresolvedError(time_left, explodes=True)
                 if not is_accurate:
-                    history = _History(first) if len(history.times) == 2 else history
+                    history = _History(start, first) if len(history.times) == 2 else history
                     continue
                 largest = max(largest, float(design.size(move) / scale))
             history.accept(now, differences, pace + gains[order] * move)

@@ -65,11 +65,16 @@ def distances_from_endogenous_grid(problem, ages):
     )
 
 
-def test_it_meets_values_computed_on_a_fine_grid():
-    ours = solved(LIFE).control(pg.States(20, [0.25, 1, 2, 5, 10, 20, 40], income=1))
-    assert ours.weights[:, 0] == pytest.approx([1, 1, 1, 1, 0.8285, 0.5979, 0.4716], abs=2e-4)
-    spent = [0.7636, 0.8187, 0.8869, 1.0710, 1.3442, 1.8573, 2.8488]
-    assert ours.consumption == pytest.approx(spent, rel=2e-4)
+def test_it_meets_the_values_that_the_benchmark_quotes():
+    ratios = np.array([0.25, 1, 2, 5, 10, 20, 40])
+    shares = [1, 1, 1, 1, 0.8285, 0.5979, 0.4716]
+    spending = [0.7636, 0.8187, 0.8869, 1.0710, 1.3442, 1.8573, 2.8488]
+    grid = by_endogenous_grid(
+        LIFE, lambda aversion, _: (0.04 / 0.157**2 / aversion[:, None]).clip(0, 1), [20], ratios
+    )
+    for weights, spent in (solved(LIFE).control(pg.States(20, ratios, income=1)), grid[::-1]):
+        assert weights.ravel() == pytest.approx(shares, abs=1e-4)
+        assert spent.ravel() == pytest.approx(spending, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -110,6 +115,44 @@ def test_riskless_income_is_wealth_as_in_merton(retirement):
     ours = solved(problem).control(pg.States(t, wealth, income=1))
     assert ours.weights[:, 0] == pytest.approx(exact.weights[:, 0] * total / wealth, abs=5e-4)
     assert ours.consumption == pytest.approx(exact.consumption, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("gamma", "replacement", "t", "wealth"),
+    [(10, 1, 0, 40), (25, 1, 0, 300), (10, 0, 0, 2), (10, 1, 11, 5), (3, 1, 11.99, 1)],
+)
+def test_spending_down_to_nothing_has_the_value_of_merton(gamma, replacement, t, wealth):
+    income = pg.Income(retirement=8, replacement=replacement)
+    problem = replace(
+        SHORT, utility=pg.CRRA(gamma), income=income, constraints=[], discount=0.01, bequest=0
+    )
+
+    def annuity(rate, years=12 - t):
+        return -np.expm1(-rate * years) / rate
+
+    total = wealth + annuity(0.02, 12 - t if replacement else 8)
+    decay = (0.01 + (gamma - 1) * (0.02 + 0.04**2 / 0.157**2 / 2 / gamma)) / gamma
+    exact = total * (annuity(decay) ** gamma / annuity(0.01)) ** (1 / (1 - gamma))
+    report = pg.evaluate(problem, pg.solve(problem), wealth, t=t, income=1, paths=64)
+    assert report.certainty_equivalent == pytest.approx(
+        exact, abs=3 * report.certainty_equivalent_se
+    )
+    assert report.upper_bound == pytest.approx(exact, rel=3e-4)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_slope_of_the_value_is_the_adjoint(seed):
+    rng = np.random.default_rng(seed)
+    gamma, poor = rng.uniform(2, 20), 10 ** rng.uniform(-1, 2)
+    problem = replace(SHORT, utility=pg.CRRA(gamma), bequest=seed % 2, mortality=0.02)
+    policy, wealth = pg.solve(problem), np.geomspace(poor, 2 * poor + 1, 400)
+    lower, higher = (
+        pg.evaluate(problem, policy, x, income=1, paths=32).certainty_equivalent ** (1 - gamma)
+        for x in wealth[[0, -1]]
+    )
+    weight = (1 + 0.02 * problem.bequest) * -np.expm1(-0.6) / 0.05 + problem.bequest * np.exp(-0.6)
+    rise = np.trapezoid(policy.consumption(0, wealth, income=1) ** -gamma, wealth)
+    assert weight * (higher - lower) / (1 - gamma) / rise == pytest.approx(1, abs=1e-3)
 
 
 @pytest.mark.parametrize("bequest", [0, 2])
