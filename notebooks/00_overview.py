@@ -187,6 +187,7 @@ run.finish()
 # | [13](13_speed.ipynb), [14](14_deployment.ipynb), [15](15_open_cases.ipynb) | past the paper: cost, a policy to call, and two untested cases |
 # | [16](16_your_market.ipynb) | your own data and limits |
 # | [17](17_whole_model.ipynb) | stochastic volatility, learning, other utilities, and limits that move |
+# | [18](18_life_cycle.ipynb) | a salary, retirement and a glide path |
 #
 # ## Exercises
 #

@@ -18,7 +18,7 @@
 # # 13 · What it costs
 #
 # **Question.** How much time do the tables and the shared QP workspace save, what accuracy does
-# a second buy, and how does `pg.solve` scale?
+# a second buy, and how does `pg.solve` scale and compare?
 #
 # This goes past the paper and runs in about two minutes. It is the project's benchmark. Every
 # comparison is a ratio of wall-clock times from this one run, with caches off, so close other
@@ -50,12 +50,17 @@ states: Count = 128  # held-out states
 continuations: SampleSize = 8192  # rollouts from each of them
 textbook_states: Count = 4  # states at which the slow path is timed
 queries: Count = 10000  # states at which a policy is called
+wealth_and_factor: bool = False  # also time these together, which adds some minutes
+hark: bool = False  # also time HARK, which adds two minutes and needs pip install econ-ark
 seed: Natural = 0
 output_dir: str = ""  # empty means outputs/runs
 
 # %%
 run = pg.Run("13_speed", globals())
 print(f"Measured on: {pg.hardware()}")
+if hark:  # now, so that a missing package stops the run before its long work
+    from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
+    from HARK.distributions import DiscreteDistribution, DiscreteDistributionLabeled
 
 
 def timed(function, *arguments, **options):
@@ -122,9 +127,10 @@ run.show("scaling")
 #
 # ## The horizon, and what the general model adds
 #
-# We take the one-factor model to longer horizons. Then we make it general in two ways, each at ten
-# years. A covariance that moves needs a new factorisation at every state. A limit in money adds an axis
-# for wealth, and so multiplies the number of states.
+# We take the one-factor model to longer horizons. Then we make it general in three ways, each at ten
+# years. A covariance that moves needs a new factorisation at every state. A limit in money, or income,
+# adds an axis for wealth, and so multiplies the number of states. Those two have no factor here, unless
+# `wealth_and_factor` is set.
 
 
 # %%
@@ -139,12 +145,13 @@ class Scaled(pg.Market):
 def general(size):
     problem = pg.factor_model(size, cap=0.7, horizon=10).problem
     m, in_money = problem.market, pg.GroupLimit(range(size), upper=lambda t, wealth, y: 1 / wealth)
+    parts = m.excess_return, m.covariance, m.risk_free
+    base = problem if wealth_and_factor else replace(problem, market=pg.Market(*parts))
     return {
         "constant covariance": problem,
-        "moving covariance": replace(
-            problem, market=Scaled(m.excess_return, m.covariance, m.risk_free, m.factors)
-        ),
-        "limit in money": replace(problem, constraints=[*problem.constraints, in_money]),
+        "moving covariance": replace(problem, market=Scaled(*parts, m.factors)),
+        "limit in money": replace(base, constraints=[*problem.constraints, in_money]),
+        "income": replace(base, consumption=pg.Consumption(), income=pg.Income(0.01, 0.1)),
     }
 
 
@@ -165,13 +172,80 @@ for size in counts:
         lines.setdefault(kind, []).append(cost["seconds"])
 for kind, seconds in lines.items():
     right.loglog(counts, seconds, "o-", label=kind)
-right.set(xlabel="assets $n$", ylabel="seconds", title="ten years, one factor")
-right.figure.legend(loc="outside upper right", ncols=3)
+right.set(xlabel="assets $n$", ylabel="seconds", title="ten years")
+right.figure.legend(loc="outside upper right", ncols=4)
 display(run.show("horizon"), run.show("generality"))
 
 # %% [markdown]
 # The cost grows far more slowly than the horizon. The adjoint changes fastest near the end, and the
 # steps lengthen as the sweep leaves it behind.
+#
+# ## The life cycle, against HARK
+#
+# [HARK](https://econ-ark.org) is the standard tool for the life cycle of [18](18_life_cycle.ipynb). It
+# has one risky asset and discrete periods, which we make monthly. Its error then depends on the points
+# that stand for each shock, so we try its default of 5 for returns and 7 for pay, then 50 for both, and
+# then 5 Gauss–Hermite points that we supply. The target is an endogenous grid, extrapolated to continuous
+# time and rounded to four digits, which `tests/deployment/test_life_cycle.py` recomputes.
+
+# %%
+pay = pg.Income(growth=0.012, volatility=0.1, retirement=35, replacement=0.65)
+stock, simplex = pg.Market(0.04, 0.157**2, 0.02), [pg.LongOnly(), pg.NoBorrowing()]
+life = pg.Problem(stock, pg.CRRA(5), 50, 0.03, simplex, pg.Consumption(), income=pay)
+ratios = np.array([0.25, 1, 2, 5, 10, 20, 40])  # of wealth to income, at t = 20
+shares = np.array([1, 1, 1, 1, 0.8285, 0.5979, 0.4716])
+spending = np.array([0.7636, 0.8187, 0.8869, 1.0710, 1.3442, 1.8573, 2.8488])
+
+
+def by_solve():
+    policy, seconds = timed(pg.solve, life, seed=seed)
+    weights, consumption = policy.control(pg.States(20, ratios, income=1))
+    return weights[:, 0], consumption, seconds
+
+
+def by_hark(hermite=False, **points):
+    """HARK counts money in one month's pay, and includes this month's in wealth."""
+    h, month = 1 / 12, np.arange(1, 601)
+    growth = np.exp(0.012 * h * (month <= 420)) * np.where(month == 420, 0.65, 1)
+    risk, mean = 0.1 * h**0.5 * (month <= 420), np.exp(0.06 * h)
+    preferences = {"CRRA": 5.0, "DiscFac": np.exp(-0.03 * h), "T_cycle": 600, "aXtraMax": 1200}
+    preferences["LivPrb"] = [1.0] * 599 + [h**-5]  # makes its last period our bequest
+    income = {"PermGroFac": list(growth), "PermShkStd": list(risk), "TranShkStd": [0.0] * 600}
+    income |= {"TranShkCount": 1, "UnempPrb": 0.0, "UnempPrbRet": 0.0}
+    returns = {"RiskyAvg": mean, "RiskyStd": mean * np.expm1(0.157**2 * h) ** 0.5}
+    returns["Rfree"] = [np.exp(0.02 * h)] * 600
+    agent = PortfolioConsumerType(**preferences, **income, **returns, **points)
+    if hermite:
+        x, mass = np.polynomial.hermite_e.hermegauss(5)
+        mass, names = mass / mass.sum(), ["PermShk", "TranShk"]
+        gross = mean * np.exp(0.157 * h**0.5 * x - 0.157**2 * h / 2)
+        shocks = [np.array([np.exp(s * x - s**2 / 2), np.ones(5)]) for s in risk]
+        agent.RiskyDstn = DiscreteDistribution(mass, gross)
+        agent.IncShkDstn = [DiscreteDistributionLabeled(mass, s, var_names=names) for s in shocks]
+        agent.construct("ShockDstn", "ShareLimit")
+    _, seconds = timed(agent.solve)
+    rules, cash = agent.solution[240], ratios / h + 1
+    return rules.ShareFuncAdj(cash), rules.cFuncAdj(cash), seconds
+
+
+# %%
+answers = {"solve": by_solve()}
+if hark:
+    answers["HARK, default points"] = by_hark()
+    answers["HARK, 50 points"] = by_hark(RiskyCount=50, PermShkCount=50)
+    answers["HARK, Gauss-Hermite"] = by_hark(hermite=True)
+for method, (weights, consumption, seconds) in answers.items():
+    errors = {"u_max": abs(weights - shares).max(), "c_max": abs(consumption / spending - 1).max()}
+    times_solve = seconds / answers["solve"][2]
+    run.record(
+        "life_cycle", "one asset", method, seconds=seconds, times_solve=times_solve, **errors
+    )
+assert np.abs(answers["solve"][0] - shares).max() < 2e-4
+run.show("life_cycle")
+
+# %% [markdown]
+# `u_max` is the largest error in the weights, and `c_max` the largest relative error in consumption.
+# Below 5e-5, they show only the rounding of the target.
 #
 # ## Time against error
 #
