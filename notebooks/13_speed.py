@@ -51,7 +51,7 @@ continuations: SampleSize = 8192  # rollouts from each of them
 textbook_states: Count = 4  # states at which the slow path is timed
 queries: Count = 10000  # states at which a policy is called
 wealth_and_factor: bool = False  # also time these together, which adds some minutes
-hark: bool = False  # also time HARK, which adds two minutes and needs pip install econ-ark
+hark: bool = False  # also time HARK, which adds a minute and needs pip install econ-ark
 seed: Natural = 0
 output_dir: str = ""  # empty means outputs/runs
 
@@ -198,9 +198,10 @@ spending = np.array([0.7636, 0.8187, 0.8869, 1.0710, 1.3442, 1.8573, 2.8488])
 
 
 def by_solve():
-    policy, seconds = timed(pg.solve, life, seed=seed)
-    weights, consumption = policy.control(pg.States(20, ratios, income=1))
-    return weights[:, 0], consumption, seconds
+    """The median of three times, since one is short enough to be upset by a pause."""
+    policies, seconds = zip(*(timed(pg.solve, life, seed=seed) for _ in range(3)), strict=True)
+    weights, consumption = policies[0].control(pg.States(20, ratios, income=1))
+    return weights[:, 0], consumption, np.median(seconds)
 
 
 def by_hark(hermite=False, **points):
@@ -420,7 +421,7 @@ run.finish()
 # ## What we found
 #
 # In the paper's pipeline, training is the main cost once the harvest takes the fast path. The
-# decoder is almost free. All times here are single measurements on one machine, so read the ratios,
+# decoder is almost free. Nearly all times here are single measurements on one machine, so read the ratios,
 # and expect them to move by some tens of percent.
 #
 # ## Exercises

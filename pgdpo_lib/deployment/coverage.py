@@ -29,7 +29,7 @@ class _Budget(NamedTuple):
 _WITHOUT_WEALTH = {
     0: _Budget(1, 0, 0.0, 2e-8),
     1: _Budget(128, 48, 2.5, 3e-8),
-    2: _Budget(1024, 128, 2.0, 5e-6),
+    2: _Budget(768, 128, 2.0, 5e-6),
     **dict.fromkeys((3, 4, 5), _Budget(1024, 128, 1.6, 5e-6)),
 }
 _WITH_WEALTH = {

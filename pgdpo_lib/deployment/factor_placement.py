@@ -49,7 +49,8 @@ def place_factors(
         scores = np.linspace(-_EDGE, _EDGE, count)[:, None]
         even = scores[1:-1]
     else:
-        scores = ndtri(qmc.Sobol(k, rng=seed).random(count).clip(1e-3, 1 - 1e-3))
+        points = qmc.Sobol(k, rng=seed).random_base2((count - 1).bit_length())[:count]
+        scores = ndtri(points.clip(1e-3, 1 - 1e-3))
         # On a line, even quantiles avoid close pairs of centres, which would amplify noise.
         even = ndtri((np.arange(centres)[:, None] + 0.5) / centres)
     where = place(even if k == 1 else 0.85 * scores[:centres])
