@@ -234,8 +234,8 @@ pd.DataFrame(costs, columns).T.map(lambda loss: "" if np.isnan(loss) else f"{los
 # ## When pay moves with one industry
 #
 # One stock index cannot say *which* stocks to hold. So take made-up stocks in ten industries. Each
-# return has the same premium, a market shock, its industry's shock and one of its own. Our saver works in the first
-# industry, and her pay has a correlation of 0.4 with that industry's shock.
+# return has the same premium, a market shock, its industry's shock and one of its own. Our saver works
+# in the first industry, and her pay has a correlation of 0.4 with that industry's shock.
 
 # %%
 rng, industry = np.random.default_rng(seed), np.repeat(np.arange(10), stocks_an_industry)
@@ -297,4 +297,4 @@ run.finish()
 # 1. Set `gamma = 3`. Which rule of thumb is now the cheapest, and why?
 # 2. Give the pay a correlation of 0.3 with the stock index, by `return_covariance`. From the QP above,
 #    predict the share in stocks of someone with almost no savings.
-# 3. Set `bequest=1`. Why does she now never let her savings fall to zero?
+# 3. Set `bequest=1` in the problem. Why does she now never let her savings fall to zero?

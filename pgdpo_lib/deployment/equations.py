@@ -136,6 +136,10 @@ class Equations:
             flows.append((problem.bequest * hazard(problem, states.t), self.left(states)))
         return flows
 
+    def inflow(self, states: States) -> Array | float:
+        """What the cushion gets each year besides a return: income, or the reserve's outlay."""
+        return self.axis.outlay if states.income is None else states.income
+
     def affordable(self, states: States, rate: Array) -> Array:
         """With no wealth, at most income can be consumed."""
         if states.income is None:
@@ -167,8 +171,7 @@ class Equations:
         covariance = motion.covariance.copy()
         covariance[:, 0] *= gearing[:, None]
         covariance[:, :, 0] *= gearing[:, None]
-        inflow = self.axis.outlay if states.income is None else states.income
-        saved = motion.premium - action.rate + inflow / states.wealth
+        saved = motion.premium - action.rate + self.inflow(states) / states.wealth
         growth = motion.risk_free + gearing * saved - covariance[:, 0, 0] / 2
         return np.column_stack([growth, motion.factor_drift]), covariance
 

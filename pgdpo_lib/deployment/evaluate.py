@@ -100,7 +100,8 @@ def evaluate(
     if not obstacle and (math.isinf(bound.error) or bound.is_lopsided):
         obstacle = "the guide is too rough at this start. Solve with a domain that contains it"
     blur = BROKE if problem.income else 0.0  # shared by both bounds, so not in their gap
-    negligible = max(0.5e-4 * max(time_left, 0.1), 10 * blur)  # half a bp a year
+    # Half a bp a year, or what the sweep itself can miss near zero wealth.
+    negligible = max(0.5e-4 * max(time_left, 0.1), 10 * blur)
     if doubt := _doubt(own, (appraiser.decoded if obstacle else bound).mean, negligible):
         warnings.warn(
             f"evaluate cannot tell this policy's loss, which may be far from the one reported: "

@@ -62,7 +62,8 @@ class LifeDesign(Design):
     def upset(self, slice_: Array, power: float, move: Array) -> float:
         if not self._is_adjoint:
             return 0.0
-        before, after = (self.jet(part, power).slope[:, 0] for part in (slice_, slice_ + move))
+        in_ratio = super().jet  # its slope in wealth is the same, and costs less
+        before, after = (in_ratio(part, power).slope[:, 0] for part in (slice_, slice_ + move))
         return float((np.abs(after - before) / (np.abs(before) + _FLAT)).max())
 
     def _differences(self) -> Array:

@@ -114,8 +114,8 @@ def follow(
         normals = np.vstack([half, -half])
         scouts.push(j, h, states, root, normals)
         spent, drift = equations.affordable(states, action.rate) * states.wealth, terms.drift.copy()
-        inflow = axis.outlay if states.income is None else states.income
-        drift[:, 0] -= (inflow - spent) / axis.cushion(problem.horizon - states.t, states.wealth)
+        cushion = axis.cushion(problem.horizon - states.t, states.wealth)
+        drift[:, 0] -= (equations.inflow(states) - spent) / cushion
         states = solvent(
             problem, advance(problem, states, times[j + 1], spent, drift, root, normals, axis)
         )

@@ -159,8 +159,7 @@ def _final_adjoint(equations: Equations, design: Design) -> Array:
     with np.errstate(divide="ignore"):
         psi = np.log(problem.bequest) + preferences.price(np.log(cushion))
         if problem.consumption:
-            inflow = axis.outlay if states.income is None else states.income
-            wanted = (inflow + cushion / moment) / states.wealth
+            wanted = (equations.inflow(states) + cushion / moment) / states.wealth
             rate = wanted.clip(*consumption_rates(problem.consumption, states).T)
             propensity = equations.propensity(states, rate, design.widths(0.0)).clip(0)
             share = np.where(rate == wanted, 1, moment * propensity)
