@@ -13,6 +13,15 @@ Array = np.ndarray
 Names = tuple[Hashable, ...] | None
 
 
+class OwnsArrays:
+    """A worker may be handed read-only arrays, of which torch would warn: keep copies of those."""
+
+    def __setstate__(self, parts: dict[str, Any]) -> None:
+        for name, part in parts.items():
+            is_array = isinstance(part, np.ndarray)
+            self.__dict__[name] = np.require(part, requirements="W") if is_array else part
+
+
 def number(
     name: str, value: Any, *, above: float | None = None, at_least: float | None = None
 ) -> float:
@@ -86,7 +95,10 @@ def aligned(name: str, value: Any, shape: tuple[int, ...], names: tuple[Names, .
         value = pd.Series(value)
     if isinstance(value, pd.Series | pd.DataFrame):
         for axis, wanted in enumerate(names[: value.ndim]):
-            if wanted is None or not _is_labelled(value.axes[axis]):
+            # 0, 1, 2 are positions, unless the names are those very numbers in another order.
+            if wanted is None or not (
+                _is_labelled(value.axes[axis]) or set(wanted) == set(value.axes[axis])
+            ):
                 continue
             given = unique_names(name, value.axes[axis])
             known, present = set(wanted), set(given)

@@ -3,8 +3,10 @@
 import io
 import json
 import os
+import stat
 import uuid
 import zipfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -30,13 +32,25 @@ def project_root() -> Path:
 
 
 def write_atomically(path: str | Path, data: bytes | str) -> None:
-    """Write so that a reader sees the old file or the new one, never a part."""
-    path = Path(path)
+    """Write so that a reader sees the old file or the new one, never a part.
+
+    The file keeps its owner and permissions, and a symbolic link keeps pointing to it.
+    """
+    path = Path(os.path.realpath(Path(path).expanduser()))
+    content = data.encode() if isinstance(data, str) else data
+    old = path.stat() if path.exists() else None
+    if old and not stat.S_ISREG(old.st_mode):  # a device or a pipe must not be replaced
+        path.write_bytes(content)
+        return
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         with open(partial, "wb") as stream:
-            stream.write(data.encode() if isinstance(data, str) else data)
+            if old:
+                with suppress(OSError, AttributeError):  # not every user or system may
+                    os.chown(partial, old.st_uid if os.geteuid() == 0 else -1, old.st_gid)
+                os.chmod(partial, stat.S_IMODE(old.st_mode))
+            stream.write(content)
             stream.flush()
             os.fsync(stream.fileno())
         os.replace(partial, path)
@@ -57,16 +71,13 @@ def load_archive(
     path: str | Path, kind: str, version: int
 ) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
     """Read what `save_archive` wrote, up to `version`. No code in the file is run."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            if sum(member.file_size for member in archive.infolist()) > _MAX_ARCHIVE_BYTES:
-                raise ValueError("it unpacks to more than 1 GiB")
-        with np.load(path, allow_pickle=False) as stored:
-            arrays = dict(stored)
-        header = json.loads(str(arrays.pop("header")))
-        found, found_version = header["format"], int(header["version"])
-    except (zipfile.BadZipFile, ValueError, KeyError, TypeError, EOFError) as error:
-        raise ValueError(f"path: {path} is damaged or is not a {kind} ({error})") from error
+    with open(Path(path).expanduser(), "rb") as stream:
+        try:
+            arrays = _stored_arrays(zipfile.ZipFile(stream))
+            header = json.loads(str(arrays.pop("header")))
+            found, found_version = header["format"], int(header["version"])
+        except Exception as error:  # a wrong byte raises whatever the part that it hits leads to
+            raise ValueError(f"path: {path} is damaged or is not a {kind} ({error})") from error
     if found != kind:
         raise ValueError(f"path: {path} holds a {found}, not a {kind}")
     if found_version > version:
@@ -75,6 +86,23 @@ def load_archive(
             f"{version}: upgrade pgdpo"
         )
     return header, arrays
+
+
+def _stored_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
+    members = archive.infolist()
+    if sum(member.file_size for member in members) > _MAX_ARCHIVE_BYTES:
+        raise ValueError("it unpacks to more than 1 GiB")
+    arrays = {}
+    for member in members:
+        # A wrong length of a comment would hide the members after it.
+        if member.comment or member.compress_type > zipfile.ZIP_DEFLATED:
+            raise ValueError(f"{member.filename} is not packed as numpy packs it")
+        with archive.open(member) as packed:
+            content = packed.read(member.file_size + 1)  # to the end, where the checksum is tested
+        arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(
+            io.BytesIO(content), allow_pickle=False
+        )
+    return arrays
 
 
 def read_yaml(path: Path) -> Any:

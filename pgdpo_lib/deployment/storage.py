@@ -65,6 +65,8 @@ def read_policy(
         stored = None if code else from_record(header, arrays)
     except KeyError as error:
         raise ValueError(f"path: {path} is damaged, since it lacks {error}") from None
+    except (TypeError, IndexError) as error:
+        raise ValueError(f"path: {path} is damaged ({error})") from error
     if problem is None:
         if stored is None:
             raise ValueError(

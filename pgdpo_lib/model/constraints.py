@@ -86,6 +86,7 @@ class GroupLimit(Affine):
     name: str | None = None
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
+        _refuse_table_of_groups(self.assets, market)
         assets = list(self.assets) if pd.api.types.is_list_like(self.assets) else [self.assets]
         if not assets:
             raise ValueError("GroupLimit assets: the group is empty")
@@ -161,14 +162,45 @@ class Smooth(Constraint):
     name: str = "Smooth"
 
 
+def _refuse_table_of_groups(assets: Any, market: Diffusion) -> None:
+    """Only the keys of a dict would count, or the values of a Series, and the rest be lost."""
+    names = set(market.assets or ())
+    if isinstance(assets, Mapping):
+        labels = set(map(str, assets.values()))
+        is_weighted = any(isinstance(v, float | list) and v != 1 for v in assets.values())
+        is_table = len(labels) > 1 or is_weighted
+    else:
+        is_by_name = isinstance(assets, pd.Series) and set(assets.index) <= names
+        is_table = is_by_name and not set(assets) <= names
+    if is_table:
+        raise ValueError(
+            "GroupLimit assets must list the members of one group, and this is a table. For a "
+            "table of asset to sector, give a GroupLimit for each sector: [GroupLimit([a for a, s "
+            "in table.items() if s == sector], upper=...) for sector in sectors]. For a weighted "
+            "sum, use Linear"
+        )
+
+
 def _positions(argument: str, assets: list[Any], market: Diffusion) -> list[int]:
     names = market.assets or ()
     known: dict[Any, int] = {name: i for i, name in enumerate(names)}
     if all(isinstance(name, str) for name in names):  # else a number could be a name or a position
+        numbered = {int(name): i for name, i in known.items() if name.strip().isdecimal()}
+        for asset in filter(_is_name, assets):
+            if asset in range(market.n) and numbered.get(asset, asset) != asset:
+                raise ValueError(
+                    f"{argument}: {asset} is ambiguous. It may be the asset named "
+                    f"{names[numbered[asset]]!r}, or {names[int(asset)]!r} at position {asset}: "
+                    "give the name as text, in quotes"
+                )
         known |= {i: i for i in range(market.n)}
     if unknown := [a for a in assets if not _is_name(a) or a not in known]:
         choice = listing(names, 12) if names else f"positions 0 to {market.n - 1} (no names)"
-        raise ValueError(f"{argument}: unknown assets {listing(unknown)}; the market has {choice}")
+        is_unquoted = set(map(str, unknown)) & set(map(str, names))
+        hint = ". A name must have the market's type: 7 is not '7'" if is_unquoted else ""
+        raise ValueError(
+            f"{argument}: unknown assets {listing(unknown)}; the market has {choice}{hint}"
+        )
     positions = [known[asset] for asset in assets]
     unique_names(argument, [names[i] if names else i for i in positions])
     return positions

@@ -26,11 +26,15 @@ class InfeasibleError(ValueError):
     """The constraints cannot all hold. `conflict` names a set of them that clash."""
 
     def __init__(self, conflict: Sequence[str], detail: str = "") -> None:
-        self.conflict = tuple(conflict)
+        self.conflict, self._detail = tuple(conflict), detail
         # The few general limits say more than the many single-asset bounds, so they go first.
         ordered = sorted(conflict, key=lambda label: label.startswith(("LongOnly", "WeightB")))
         named = listing((f"[{label}]" for label in ordered), 25)
         super().__init__(f"constraints are infeasible: these cannot all hold: {named}{detail}")
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """An error that comes back from a worker is built again from these."""
+        return type(self), (self.conflict, self._detail), self.__dict__
 
 
 @dataclass(frozen=True, eq=False)
@@ -238,15 +242,17 @@ class FeasibleSet:
         if not rows.size:
             return
         bound, equal = polyhedron.bound[rows], polyhedron.equality[rows]
-        point, _, _, info = daqp.solve(
-            hessian,
-            np.zeros(len(hessian)),
-            polyhedron.matrix[rows],
-            bound,
-            np.where(equal, bound, -1e30),
-            (DAQP_EQUALITY * equal).astype(np.intc),
-            primal_tol=1e-11,
-        )
+        lower, sense = np.where(equal, bound, -1e30), (DAQP_EQUALITY * equal).astype(np.intc)
+        program = hessian, np.zeros(len(hessian)), polyhedron.matrix[rows], bound, lower, sense
+        for tolerance in (1e-11, 1e-8, 1e-6):  # limits that coincide can look infeasible
+            point, _, flag, info = daqp.solve(*map(np.array, program), primal_tol=tolerance)
+            if flag > 0:
+                break
+        else:
+            raise ValueError(
+                f"constraints could not be checked against the VolatilityCap (daqp code {flag}): "
+                "the covariance is too badly conditioned, or the limits are almost contradictory"
+            )
         least = np.sqrt(point @ hessian @ point)
         if self.volatility and least >= self.volatility:
             binding = [polyhedron.row_labels[i] for i in rows[np.abs(info["lam"]) > 0]]

@@ -8,7 +8,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgdpo_lib.checks import Array, Names, aligned, floats, listing, names_of, number
+from pgdpo_lib.checks import Array, Names, OwnsArrays, aligned, floats, listing, names_of, number
 
 MAX_ASSETS = 2000
 MAX_FACTORS = 5
@@ -77,7 +77,7 @@ class Factors:
         self.loading, self.return_covariance = loading, return_covariance
 
 
-class Market(Diffusion):
+class Market(Diffusion, OwnsArrays):
     """Excess returns `excess_return + loading @ Y` with a constant covariance, all per year.
 
     Labelled inputs are aligned by name and kept as arrays in the order of `assets`. Without

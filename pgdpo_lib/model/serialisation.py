@@ -1,5 +1,6 @@
 """A problem as plain data: for saving it, and for telling two problems apart."""
 
+import datetime
 import hashlib
 import json
 from typing import Any
@@ -49,8 +50,8 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
         "risk_free": market.risk_free,
         "min_rate": consumption and float(consumption.min_rate),
         "max_rate": consumption and consumption.max_rate and float(consumption.max_rate),
-        "assets": _plain(market.assets),
-        "factor_names": _plain(market.factor_names),
+        "assets": _stored(market.assets),
+        "factor_names": _stored(market.factor_names),
         "row_labels": list(limits.row_labels),
         "leverage": limits.leverage,
         "volatility": limits.volatility,
@@ -74,11 +75,11 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
         factors = Factors(
             arrays["loading"],
             arrays["speed"],
-            pd.Series(arrays["factor_mean"], header["factor_names"]),
+            pd.Series(arrays["factor_mean"], _index(header["factor_names"])),
             arrays["factor_covariance"],
             arrays["cross_covariance"],
         )
-    excess_return = pd.Series(arrays["excess_return"], header["assets"])
+    excess_return = pd.Series(arrays["excess_return"], _index(header["assets"]))
     constraints: list[Constraint] = []
     if (bound := arrays["bound"]).size:
         lower = np.where(arrays["equality"], bound, -np.inf)
@@ -110,6 +111,8 @@ def fingerprint(problem: Problem, *settings: Any) -> str:
     """A hash of the problem's numbers and of `settings`, which must be JSON values."""
     header, arrays = to_record(problem)
     del header["row_labels"]
+    market = problem.market
+    header |= {"assets": _plain(market.assets), "factor_names": _plain(market.factor_names)}
     digest = hashlib.sha256(json.dumps([header, settings]).encode())
     for array in arrays.values():
         # Rounded, since the last bits of a generated market depend on the thread count.
@@ -121,3 +124,28 @@ def _plain(names: Names) -> list[Any] | None:
     if names is None:
         return None
     return [int(name) if isinstance(name, int | np.integer) else str(name) for name in names]
+
+
+def _stored(name: Any) -> Any:
+    """A name, or a tuple of names, in JSON. A type that JSON lacks becomes text, but for dates."""
+    name = name.item() if isinstance(name, np.number | np.bool_) else name
+    if isinstance(name, tuple):
+        return [_stored(part) for part in name]
+    if isinstance(name, datetime.date):
+        return {"moment" if isinstance(name, datetime.datetime) else "day": name.isoformat()}
+    return name if isinstance(name, int | float | None) else str(name)
+
+
+def _restored(name: Any) -> Any:
+    match name:
+        case list():
+            return tuple(map(_restored, name))
+        case {"moment": moment}:
+            return pd.Timestamp(moment)
+        case {"day": day}:
+            return datetime.date.fromisoformat(day)
+    return name
+
+
+def _index(names: list[Any] | None) -> pd.Index | None:
+    return None if names is None else pd.Index(list(_restored(names)), object, tupleize_cols=False)

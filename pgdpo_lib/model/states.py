@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from pgdpo_lib.checks import Array, floats
+from pgdpo_lib.checks import Array, OwnsArrays, floats
 
 if TYPE_CHECKING:
     from pgdpo_lib.model.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
-class States:
+class States(OwnsArrays):
     """S states: calendar time `t` (S,), `wealth` (S,) and `factors` (S, k), by default none.
 
     `income` (S,) is the yearly flow at that moment, in a problem that has one.

@@ -8,14 +8,14 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.shift import Shift
-from pgdpo_lib.checks import Array, floats
+from pgdpo_lib.checks import Array, OwnsArrays, floats
 from pgdpo_lib.model.market import coefficients_inside
 from pgdpo_lib.model.problem import Problem, refuse_life_cycle
 from pgdpo_lib.model.states import Control, States
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 
-class Hamiltonian:
+class Hamiltonian(OwnsArrays):
     """H(pi, C) = g'pi - pi'Q pi / 2 + U(C) - lambda^X C, up to terms free of the control.
 
     `linear` (S, n) is g = x [lambda^X alpha + v zeta' + Sigma_RY P^YX], and Q is `curvature`

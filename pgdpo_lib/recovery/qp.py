@@ -83,6 +83,9 @@ class QuadraticProgram:
         self._keep_warm = keep_warm
         self._kept: daqp.Model | None = None
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_kept": None}  # daqp's workspace cannot go to another process
+
     def solve(self, linear: Array) -> Solution:
         """Solve for linear terms (S, n). Raises, naming the state, if a KKT check fails."""
         self._feasible.fixed("QuadraticProgram")
@@ -154,6 +157,7 @@ class QuadraticProgram:
         model.settings = {"primal_tol": tolerance, "iter_limit": 100_000}
         sense = np.r_[np.zeros(size), DAQP_EQUALITY * self._equality[self._general]].astype(np.intc)
         matrix = self._matrix[self._general]
+        hessian = np.require(hessian, requirements=["C", "W"])  # daqp refuses a read-only array
         flag, _ = model.setup(hessian, np.zeros(size), matrix, *self._sides(bound), sense)
         if flag < 0:
             raise ValueError(f"the QP could not be set up (daqp code {flag}): is Sigma definite?")
@@ -176,10 +180,12 @@ class QuadraticProgram:
                 is_new[1:] |= (part[1:] != part[:-1]).any(tuple(range(1, part.ndim)))
         new = (repeat(None) if part is None else part[is_new] for part in changes)
         answers: list[Array] = []
+        is_stale = False
         for cost, matrix, upper, lower in zip(*new, strict=False):
-            workspace.update(matrix, cost, None, upper, lower)
-            point, _, _, info = workspace.solve()
-            answers += point, info["lam"]
+            is_stale |= workspace.update(matrix, cost, None, upper, lower) < 0
+            point, _, flag, info = workspace.solve()
+            # A failed answer goes to `_repair`, where its multipliers are only a hint.
+            answers += np.full(size, np.nan) if is_stale or flag <= 0 else point, info["lam"]
         points, on_bounds, on_rows = np.hsplit(
             np.concatenate(answers).reshape(len(answers) // 2, -1)[is_new.cumsum() - 1],
             [size, 2 * size],

@@ -26,7 +26,7 @@ def train(
     steps: int = 16,
     batch: int = 1024,
     learning_rate: float = 1e-4,
-    device: str = "cpu",
+    device: str | torch.device = "cpu",
     cache: bool = True,
     direct: bool = False,
 ) -> Actor:
@@ -42,8 +42,9 @@ def train(
     domain = domain or Domain()
     epochs, steps, batch = whole("epochs", epochs, 0), whole("steps", steps), whole("batch", batch)
     learning_rate = number("learning_rate", learning_rate, above=0)
+    device = str(available_device(device))
     actor = Actor(problem, seed=seed)
-    actor.networks.to(available_device(device)).requires_grad_(True)
+    actor.networks.to(device).requires_grad_(True)
     optimiser = Adam(actor.networks, learning_rate)
     settings = (int(seed), steps, batch, learning_rate, device)
     store = Checkpoints.of(problem, domain, settings) if cache else None
@@ -69,10 +70,14 @@ def train(
     return actor
 
 
-def available_device(name: str) -> torch.device:
-    """The torch device of this name, if this machine can compute on it."""
-    try:
-        torch.zeros(1, device=name).item()
-    except (RuntimeError, AssertionError, TypeError, ImportError):
-        raise ValueError(f"device {name!r} is not available here; 'cpu' always is") from None
+def available_device(name: str | torch.device) -> torch.device:
+    """The torch device of this name, if this machine can compute on it in double precision."""
+    for dtype, fault in (
+        (torch.float32, "is not available here; 'cpu' always is"),
+        (torch.float64, "has no float64, which the rollouts need; 'cpu' has"),
+    ):
+        try:
+            (torch.zeros(1, dtype=dtype, device=torch.device(name)) + 1).item()
+        except (RuntimeError, AssertionError, TypeError, ImportError):
+            raise ValueError(f"device {name!r} {fault}") from None
     return torch.device(name)

@@ -12,7 +12,7 @@ _FOLDERS = ("notebooks", "params")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
-    """Exit status: 0 done, 1 a run failed or a cell has no result, 2 bad input, 130 interrupted."""
+    """Exit status: 0 done, 1 a run failed or a cell has no result, 2 stopped, 130 interrupted."""
     options = vars(_parser().parse_args(argv))
     try:
         if options.pop("command") == "notebooks":
@@ -68,7 +68,7 @@ def _project_folder() -> Path:
 
 
 def _copy_notebooks(folder: Path, force: bool) -> None:
-    contents = {}
+    folder, contents = folder.expanduser(), {}
     for name in _FOLDERS:
         source = shipped(name)
         for path in sorted(source.rglob("*")):

@@ -1,7 +1,9 @@
 """Run jobs on a Dask cluster. Notebooks go out and results come back as messages, not files."""
 
 import tempfile
-from collections.abc import Iterator
+import time
+from collections.abc import Iterable, Iterator
+from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -16,6 +18,7 @@ except ImportError as error:
     raise ValueError("--scheduler needs Dask: install pgdpo's extra `cluster`") from error
 
 _PATIENCE_SECONDS = 10
+_POLL_SECONDS = 0.25
 _SAME_VERSION = "install the same version of pgdpo on every worker"
 
 
@@ -48,12 +51,35 @@ def run_on_cluster(jobs: list[Job], client: distributed.Client) -> Outcomes:
         client.submit(_execute_on_worker, job, priority=-place, pure=False): job
         for place, job in enumerate(jobs)
     }
-    for future in distributed.as_completed(futures, loop=client.loop):
-        try:
-            outcome = future.result()
-        except Exception as error:  # a lost worker, say, must not end the other runs
-            outcome = Outcome(f"the cluster could not run it: {error!r}")
-        yield futures[future], outcome
+    last_seen = time.monotonic()
+    while futures:
+        time.sleep(_POLL_SECONDS)
+        for future in [future for future in futures if future.status in ("finished", "error")]:
+            try:
+                outcome = future.result(timeout=_PATIENCE_SECONDS)
+            except (TimeoutError, CancelledError):  # lost with its worker or the scheduler
+                continue
+            except Exception as error:  # a run that kills its worker must not end the others
+                outcome = Outcome(f"the cluster could not run it: {error!r}")
+            yield futures.pop(future), outcome
+        if not (fault := _fault(client, futures)):
+            last_seen = time.monotonic()
+        elif futures and time.monotonic() - last_seen > _PATIENCE_SECONDS:  # a worker may restart
+            raise ConnectionError(
+                f"--scheduler: {fault}, with {len(futures)} of {len(jobs)} runs to go. Finished "
+                "runs are kept, and the same command goes on from here"
+            )
+
+
+def _fault(client: distributed.Client, futures: Iterable[distributed.Future]) -> str:
+    """Why no run can end now, or nothing. Dask itself would wait for ever."""
+    if any(future.cancelled() for future in futures):
+        return "the scheduler has stopped, or has dropped the runs"
+    try:
+        workers = client.sync(client.scheduler.ncores, callback_timeout=_PATIENCE_SECONDS)
+    except Exception:  # which one depends on how far the client has got in closing
+        return "the scheduler does not answer"
+    return "" if workers else "the last worker has left"
 
 
 def _execute_on_worker(job: Job) -> Outcome:

@@ -39,7 +39,7 @@ def reproduce(
     if force and report_only:
         raise ValueError("--force repeats runs, so it cannot go with --report-only")
     at_once = _usable_cores() if jobs is None else whole("--jobs", jobs)
-    outputs = (output_dir or root / "outputs").resolve()
+    outputs = (output_dir or root / "outputs").expanduser().resolve()
     # Read everything first, so that a typo stops the command now and not after the runs.
     published = load_published(root / "params")
     load_reasons(root / "params" / "reasons.yaml")

@@ -115,3 +115,56 @@ def test_charts_are_feasible_at_any_latent(constraints):
     weights, rate = chart.proportions(torch.tensor(latent))
     assert problem.feasible.violation(weights.numpy()).max() < 1e-12
     assert rate.min() > 0 and rate.max() <= 0.3
+
+
+def market_of(names):
+    return pg.Market(pd.Series([0.06, 0.05, 0.04], names), 0.02 * np.eye(3))
+
+
+@pytest.mark.parametrize("names", [["1", "2", "3"], ["001", "b", "c"], ["2", "0", "1"]])
+def test_a_number_that_may_be_a_name_or_a_position_is_refused(names):
+    for limit in (
+        pg.WeightBounds(upper={1: 0.05}),
+        pg.GroupLimit(np.array([1]), upper=0.05),
+        pg.Linear({1.0: 1}, upper=0.05),
+    ):
+        with pytest.raises(ValueError, match="is ambiguous.*in quotes"):
+            pg.Problem(market_of(names), pg.CRRA(3), 1, constraints=[limit])
+
+
+@pytest.mark.parametrize(
+    ("names", "key", "position"),
+    [(["1", "2", "3"], "1", 0), ([1, 2, 3], 1, 0), (["7", "b", "c"], 1, 1)],
+)
+def test_a_number_that_can_mean_one_asset_caps_it(names, key, position):
+    problem = pg.Problem(
+        market_of(names), pg.CRRA(3), 1, constraints=[pg.WeightBounds(upper={key: 0})]
+    )
+    assert list(problem.feasible.matrix[0]) == list(np.eye(3)[position])
+
+
+def test_names_that_are_the_positions_in_another_order_are_aligned():
+    covariance = pd.DataFrame(np.diag([0.01, 0.02, 0.03]), [0, 1, 2], [0, 1, 2])
+    market = pg.Market(pd.Series([0.06, 0.05, 0.04], [2, 0, 1]), covariance)
+    assert list(np.diag(market.covariance)) == [0.03, 0.01, 0.02]
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        {"a": "tech", "b": "tech", "c": "energy"},
+        {"a": True, "b": False},
+        {"a": 0.5, "b": 0.5},
+        {"tech": ["a", "b"]},
+        pd.Series({"a": "tech", "b": "energy"}),
+        pd.Series({"a": 2, "b": 3}),
+    ],
+)
+def test_a_table_of_sectors_is_not_one_group(table):
+    with pytest.raises(ValueError, match="a GroupLimit for each sector"):
+        problem_with(pg.GroupLimit(table, upper=0.4))
+
+
+@pytest.mark.parametrize("group", [{"a": "tech", "c": "tech"}, pd.Series(["a", "c"]), {"a", "c"}])
+def test_one_group_may_come_in_any_container(group):
+    assert list(problem_with(pg.GroupLimit(group, upper=0.4)).feasible.matrix[0]) == [1, 0, 1, 0]

@@ -2,11 +2,13 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import nbformat
@@ -267,10 +269,8 @@ def test_a_killed_command_leaves_no_kernel_and_goes_on(project, monkeypatch):
     assert run == {"hardware": {"threads": "1"}, "python": sys.executable}
 
 
-@pytest.fixture(scope="module")
-def scheduler():
-    distributed = pytest.importorskip("distributed")
-    with distributed.LocalCluster(
+def local_cluster():
+    return pytest.importorskip("distributed").LocalCluster(
         n_workers=1,
         threads_per_worker=2,
         processes=False,  # spares a second import of torch; messages still go over TCP
@@ -278,8 +278,37 @@ def scheduler():
         host="127.0.0.1",
         dashboard_address=None,
         scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-    ) as local:
+    )
+
+
+@pytest.fixture(scope="module")
+def scheduler():
+    with local_cluster() as local:
         yield local.scheduler_address
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("lost", ["scheduler", "worker"])
+def test_a_lost_cluster_stops_the_command_and_finished_runs_stay(
+    project, monkeypatch, capsys, lost
+):
+    started, receipt = project / "pid", project / "outputs/runs/06_tiny/finished.json"
+    set_parameters(project, "05_tiny_n1", hang=str(started))
+    monkeypatch.setattr(on_cluster, "_PATIENCE_SECONDS", 3)
+    arguments = ["reproduce", "--table", "first", "--table", "second"]
+    with local_cluster() as local, ThreadPoolExecutor(1) as thread:
+        command = thread.submit(cli.main, [*arguments, "--scheduler", local.scheduler_address])
+        wait_until(lambda: (started.exists() and receipt.exists()) or command.done())
+        if lost == "scheduler":
+            local.sync(local.scheduler.close)
+        else:
+            local.sync(local.workers[0].close, executor_wait=False)
+        assert command.result(timeout=90) == 2
+    assert re.search(f"{lost}.* 1 of 2 runs to go", capsys.readouterr().err)
+    if not has_ended(kernel := int(started.read_text())):
+        os.kill(kernel, signal.SIGKILL)
+    assert cli.main(arguments) == 0
+    assert "1 to run, 1 finished" in capsys.readouterr().out
 
 
 @pytest.mark.slow
