@@ -35,7 +35,6 @@
 # St. Louis). Both ship with Kevin Sheppard's packages `linearmodels` and `arch`.
 
 # %%
-from dataclasses import replace
 from typing import Annotated
 
 import matplotlib
@@ -48,11 +47,13 @@ from pgdpo_lib import Natural, Positive, SampleSize
 Share = Annotated[float, pg.Range(at_least=0, below=1)]
 
 # %% tags=["parameters"]
-returns: str = ""  # CSV, xlsx or zip file of prices or returns
+returns: str = ""  # CSV file or workbook of prices or returns
 reading: dict = {}  # overrides for it, such as {"units": "percent", "columns": ["A", "B"]}
 predictors: str = ""  # file of up to five predictors
 predictor_reading: dict = {}  # overrides for it
-rates: str = ""  # file with one column of yearly risk-free rates
+rates: str = ""  # file with one column of risk-free rates
+rate_reading: dict = {}  # overrides for it, such as {"columns": "RF", "units": "percent"}
+calibration: dict = {}  # options of calibrate, such as {"rate_per": "period", "excess": True}
 risk_free: float = 0.03  # a year; used with your own returns if there is no such file
 limits: list = ["LongOnly", "NoBorrowing", {"WeightBounds": {"upper": 0.3}}]
 gamma: Positive = 5.0  # relative risk aversion
@@ -94,7 +95,7 @@ else:
 if predictors:
     signals = read(pg.read_series, predictors, predictor_reading)
 if rates:
-    cash = read(pg.read_series, rates, {})
+    cash = read(pg.read_series, rates, rate_reading)
 print(f"{history.shape[1]} assets, {history.index[0]:%Y-%m-%d} to {history.index[-1]:%Y-%m-%d}")
 
 # %% [markdown]
@@ -106,9 +107,10 @@ print(f"{history.shape[1]} assets, {history.index[0]:%Y-%m-%d} to {history.index
 # `_se` is a standard error. Compare those with the estimates: expected returns are hard to measure.
 
 # %%
-market = pg.calibrate(history, risk_free=cash, predictors=signals)
+market = pg.calibrate(history, risk_free=cash, predictors=signals, **calibration)
 problem = pg.Problem(market, pg.CRRA(gamma), horizon, constraints=constraints)  # checks the limits
 print(f"Risk-free rate {market.risk_free:.2%}, shrinkage {market.shrinkage:.2f}")
+label = pg.legible(market.assets) | pg.legible(market.factor_names or (), "predictor")
 market.summary().round(3)
 
 # %%
@@ -153,14 +155,14 @@ if market.k:
         left.plot(scenarios[:, 0], moved[asset], color=f"C{i}")
         left.plot(scenarios[:, 0], moved_static[asset], "--", color=f"C{i}", lw=0.8)
         right.plot(years, hedges[asset], color=f"C{i}")
-    left.set(xlabel=str(market.factor_names[0]), ylabel="weight (share of wealth)")
+    left.set(xlabel=label[market.factor_names[0]], ylabel="weight (share of wealth)")
     left.locator_params("x", nbins=5)
     right.set(xlabel="years to the horizon", ylabel="hedge (share of wealth)")
-    left.figure.legend(right.lines, map(str, largest), loc="outside right center")
+    left.figure.legend(right.lines, map(label.get, largest), loc="outside right center")
 else:
     largest = weights[weights.abs().nlargest(15).index]
     axis = pg.panels(height=3.8)
-    axis.barh([str(name) for name in largest.index[::-1]], largest[::-1], color=pg.COLOURS["solve"])
+    axis.barh(largest.index[::-1].map(label), largest[::-1], color=pg.COLOURS["solve"])
     axis.set(xlabel="weight (share of wealth)")
 
 # %% [markdown]
@@ -224,64 +226,26 @@ for method, rule in (("solve", policy), ("Myopic", myopic)):
 # Equal weights ignore both the model and the limits.
 
 # %%
-complete, periods = history.dropna(), pg.periods_per_year(history)
-split = round(len(complete) * (1 - holdout_share))
-later, earned = complete.iloc[split:], None
-known = (
-    pd.DataFrame(index=later.index)
-    if signals is None
-    else pg.known_before(signals, complete).iloc[split:]
-)
-rate = (
-    pd.Series(cash, later.index)
-    if np.isscalar(cash)
-    else pg.known_before(cash.squeeze(), complete).iloc[split:]
-)
-usable = known.notna().all(axis=1) & rate.notna()
-later, known, rate = later[usable], known[usable], rate[usable]
-
+test, scores = None, None
 try:
-    if len(later) < 12:
-        raise ValueError("fewer than 12 usable periods are held out")
-    earlier = pg.calibrate(complete.iloc[:split], risk_free=cash, predictors=signals)
-    trained = pg.solve(replace(problem, market=earlier), seed=seed)
+    test = pg.hold_out(
+        problem, history, cash, signals, share=holdout_share, seed=seed, **calibration
+    )
 except ValueError as error:
     print(f"No hold-out test: {error}")
-else:
-    clock = np.arange(len(later)) / periods % horizon
-    holdings = {
-        method: rule.weights(clock, 1.0, known).to_numpy()
-        for method, rule in (("solve", trained), ("Myopic", trained.myopic()))
-    }
-    holdings["Equal weights"] = np.full(later.shape, 1 / market.n)
-    excess = later.sub(rate / periods, axis=0)
-    earned = pd.DataFrame(
-        {method: (excess * held).sum(axis=1) for method, held in holdings.items()}
-    )
 
 # %%
-scores = None
-if earned is not None:
-    growth = (1 + earned.add(rate / periods, axis=0)).clip(lower=0)  # a loss of everything is final
-    with np.errstate(divide="ignore"):
-        sure = (
-            np.exp(np.log(growth).mean())
-            if gamma == 1
-            else (growth ** (1 - gamma)).mean() ** (1 / (1 - gamma))
-        )
-    scores = pd.DataFrame(
-        {"excess_return": periods * earned.mean(), "volatility": np.sqrt(periods) * earned.std()}
-    )
-    scores["certainty_equivalent_return"] = sure**periods - 1
+if test:
+    scores, periods = test.scores(), test.periods_per_year
     for method, row in scores.iterrows():
         run.record("holdout", "data", method, **row)
     axis = pg.panels()
-    for method, style in zip(growth, ("-", "--", "-"), strict=True):
-        axis.plot(growth[method].cumprod(), style, color=pg.COLOURS[method], label=method)
+    for method, style in zip(test.growth, ("-", "--", "-"), strict=True):
+        axis.plot(test.growth[method].cumprod(), style, color=pg.COLOURS[method], label=method)
     axis.set(xlabel="date", ylabel="wealth, from 1")
     axis.figure.autofmt_xdate()
     axis.legend()
-    lead = earned["solve"] - earned["Equal weights"]
+    lead = test.excess_returns["solve"] - test.excess_returns["Equal weights"]
     print(f"Highest certainty-equivalent return: {scores['certainty_equivalent_return'].idxmax()}.")
     print(
         "The policy's mean return less that of equal weights:",

@@ -47,10 +47,11 @@ _EXPORTS = {
     "readers.read": "describe_reading read_returns read_series",
     "calibration.availability": "known_before",
     "calibration.calibrate": "CalibratedMarket calibrate",
+    "calibration.holdout": "HoldOut hold_out",
     # Around the notebooks
     "notebook.constraints_from_yaml": "constraints_from",
     "notebook.parameters": "Count Device EvenCount Natural Positive Range SampleSize",
-    "notebook.plot_style": "COLOURS panels plot_rate",
+    "notebook.plot_style": "COLOURS legible panels plot_rate",
     "notebook.results": "Run hardware",
 }
 _MODULES = {name: module for module, names in _EXPORTS.items() for name in names.split()}

@@ -70,14 +70,21 @@ def test_papermill_runs_the_main_notebook_from_another_folder(tmp_path):
 def own_file(tmp_path):
     draws = np.random.default_rng(0).normal(0.008, 0.05, (240, 3))
     dates = pd.date_range("2000-01-31", periods=240, freq="ME", name="Date")
-    pd.DataFrame(draws, dates, ["=1+1", r"$\b$", "<b>_c"]).to_csv(tmp_path / "my.csv")
+    pd.DataFrame(draws, dates, ["=1+1", r"$\b$", "<b>_日経"]).to_csv(tmp_path / "my.csv")
 
 
 @pytest.mark.slow
 def test_papermill_takes_a_file_of_returns_with_awkward_names(tmp_path, own_file):
-    results = execute("16_your_market.ipynb", tmp_path, returns="my.csv", paths=64, horizon=2)
+    rates = pd.Series(0.25, pd.date_range("1999-12-31", periods=241, freq="ME"), name="Bills")
+    rates.to_csv(tmp_path / "rates.csv")
+    files = {"returns": "my.csv", "rates": "rates.csv", "rate_reading": {"units": "percent"}}
+    options = {"calibration": {"rate_per": "period"}, "paths": 64, "horizon": 2}
+    results = execute("16_your_market.ipynb", tmp_path, **files, **options)
+    shown = (tmp_path / "out.ipynb").read_text("utf-8")
+    assert "Risk-free rate 3.00%" in shown and "missing from font" not in shown
+    assert "holdout" in results.read_text()
     weights = pd.read_csv(results.with_name("weights.csv"), index_col=0)["weight"]
-    assert list(weights.index) == ["'=1+1", r"$\b$", "<b>_c"]
+    assert list(weights.index) == ["'=1+1", r"$\b$", "<b>_日経"]
     assert weights.between(0, 0.3).all() and weights.sum() > 0
 
 

@@ -54,7 +54,7 @@ print(*set(sys.modules) - before[1])
 assert dict(os.environ) == before[0]
 """
     loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
-    heavy = ["cvxpy", "matplotlib", "seaborn", "openpyxl", "psutil", "papermill"]
+    heavy = ["cvxpy", "matplotlib", "seaborn", "babel", "psutil", "papermill"]
     heavy += [f"scipy.{part}" for part in ("linalg", "optimize", "sparse", "special", "stats")]
     heavy += [f"pgdpo_lib.{layer}" for layer in LAYERS[len(SHARED + THE_PAPER) :]]
     assert "pgdpo_lib.recovery.qp" in loaded and not set(heavy) & set(loaded)

@@ -1,12 +1,16 @@
 """When each return's period begins, and which values of a series were known by then."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from pgdpo_lib.readers.errors import DataWarning
 from pgdpo_lib.readers.frequency import (
     Dated,
     as_table,
+    contradiction,
     days_apart,
     frequency_of,
     is_one_period,
@@ -31,6 +35,10 @@ def known_before(
     """
     dated = with_dates(as_table(returns), "returns")
     starts, _ = period_bounds(dated, frequency or frequency_of(dated))
+    for message in doubts_about_dating(dated) + (
+        contradiction(dated, frequency) if frequency else []
+    ):
+        warnings.warn(message, DataWarning, stacklevel=2)
     known = known_at(pd.DataFrame(with_dates(predictors, "predictors")), starts)
     known = known.set_axis(dated.index)
     if isinstance(predictors, pd.Series):
@@ -48,19 +56,34 @@ def period_bounds(
         eves = dates - _DAY
         follows = np.append(is_one_period(dates, frequency), False)
         return eves, dates.where(~follows, eves[1:].append(dates[-1:]))
+    dated = _dating(returns)
     if periods == 52:
-        return dates - 7 * _DAY, dates
+        opens_weeks = dated.startswith("period") and np.median(dates.day_of_week) == 0
+        ends = dates + pd.to_timedelta(6 - dates.day_of_week, "D") if opens_weeks else dates
+        return ends - 7 * _DAY, ends
     months = 12 // periods
-    reading = returns.attrs.get("reading", {})
     # A return dated the 1st is that month's, unless it came from prices taken on the 1st.
-    from_spot_prices = reading.get("kind") == "prices" and not reading.get("fields")
-    if _opens_months(dates) and not from_spot_prices:
+    if _opens_months(dates) and dated != "day":
         last_months = dates.to_period({1: "M", 3: "Q", 12: "Y"}[months]).asfreq("M", how="end")
     elif np.median(dates.days_in_month - dates.day) <= 3:
         last_months = dates.to_period("M")
     else:
         return dates - pd.DateOffset(months=months), dates
     return _month_ends(last_months - months), _month_ends(last_months)
+
+
+def doubts_about_dating(returns: pd.DataFrame | pd.Series) -> list[str]:
+    """Only a predictor makes it matter which period a return belongs to."""
+    message = (
+        "the prices are all dated on the first day of a period, and were taken for its close, as "
+        "downloads label them. If they were taken on that day, the predictors look ahead: pass "
+        "dated='day' or dated='period' to read_returns"
+    )
+    return [message] if _dating(returns) == "period, assumed" else []
+
+
+def _dating(returns: pd.DataFrame | pd.Series) -> str:
+    return returns.attrs.get("reading", {}).get("dated") or ""
 
 
 def known_at(series: pd.DataFrame, moments: pd.DatetimeIndex) -> pd.DataFrame:

@@ -1,13 +1,14 @@
 """Estimate a market from dated returns and, optionally, mean-reverting predictors."""
 
 import warnings
+from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.calibration.estimators import covariance, regress, shrunk_covariance
-from pgdpo_lib.calibration.observations import Observations, Sample, line_up
+from pgdpo_lib.calibration.observations import Observations, Sample, by_period, line_up
 from pgdpo_lib.checks import Array, listing, number
 from pgdpo_lib.model.market import Factors, Market
 from pgdpo_lib.readers.errors import DataWarning
@@ -82,6 +83,8 @@ def calibrate(
     *,
     frequency: str | None = None,
     shrinkage: float | None = None,
+    excess: bool | Sequence[Hashable] | None = None,
+    rate_per: str | None = None,
 ) -> CalibratedMarket:
     """Estimate yearly excess returns `excess_return + loading @ Y` and their covariance.
 
@@ -96,10 +99,13 @@ def calibrate(
         predictors: dated values in any units, at any frequency.
         frequency: of the returns, as in `read_returns`. Default: from their dates.
         shrinkage: from 0 (the sample correlations) to 1 (all equal). Default: estimated.
+        excess: whether the returns are in excess of the rate already, or the names of those that
+            are. Default: those whose names say so, such as Mkt-RF, with a warning.
+        rate_per: "period" if `risk_free` is the return on cash in each period. Default: "year".
     """
     if shrinkage is not None and not 0 <= number("shrinkage", shrinkage) <= 1:
         raise ValueError(f"shrinkage must lie between 0 and 1, not {shrinkage!r}")
-    data = line_up(returns, risk_free, predictors, frequency)
+    data = line_up(by_period(returns, risk_free, predictors, frequency, excess, rate_per))
     _check_assets(data, shrinkage)
     dynamics = _predictor_dynamics(data)
     estimates, errors, shrinkage = _estimate(data, dynamics, shrinkage)

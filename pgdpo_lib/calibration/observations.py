@@ -1,17 +1,30 @@
 """Line returns up with the risk-free rate and the predictors, and account for every row lost."""
 
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from pgdpo_lib.calibration.availability import known_at, period_bounds, release_at
-from pgdpo_lib.checks import listing, number, unique_names
+from pgdpo_lib.calibration.availability import (
+    doubts_about_dating,
+    known_at,
+    period_bounds,
+    release_at,
+)
+from pgdpo_lib.calibration.cash import doubts_about, excess_columns, yearly_rates
+from pgdpo_lib.checks import listing, unique_names
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
-from pgdpo_lib.readers.frequency import days_apart, frequency_of, periods_per_year, with_dates
+from pgdpo_lib.readers.calendars import closed_every_week, compounded
+from pgdpo_lib.readers.frequency import (
+    contradiction,
+    days_apart,
+    frequency_of,
+    periods_per_year,
+    with_dates,
+)
 
 MIN_OBSERVATIONS = 12
-_HIGHEST_RISK_FREE = 0.5
 _DEFAULT_NAMES = {"returns": "asset", "predictors": "Y", "risk_free": "rate"}
 
 
@@ -38,23 +51,65 @@ class Observations:
     warnings: list[str] = field(default_factory=list)
 
 
-def line_up(
+@dataclass
+class Periods:
+    """A row for each period of the returns, complete or not."""
+
+    returns: pd.DataFrame  # total, not excess
+    rates: pd.Series  # yearly
+    before: pd.DataFrame  # the predictors known when each period began
+    after: pd.DataFrame  # and when it ended
+    predictors: pd.DataFrame  # on their own dates
+    bounds: tuple[pd.DatetimeIndex, pd.DatetimeIndex]
+    frequency: str
+    warnings: list[str]
+
+
+def by_period(
     returns: pd.DataFrame | pd.Series,
     risk_free: float | pd.Series | pd.DataFrame,
     predictors: pd.Series | pd.DataFrame | None,
     frequency: str | None,
-) -> Observations:
-    stated, frequency = frequency, frequency or _frequency_as_read(returns)
+    excess: bool | Sequence[Hashable] | None,
+    rate_per: str | None,
+) -> Periods:
+    if rate_per not in (None, "year", "period"):
+        raise ValueError(f"rate_per={rate_per!r} is not one of 'year' and 'period'")
+    as_read = _frequency_as_read(returns)
     returns = _numbers(returns, "returns", MAX_ASSETS)
     cautions = _check_returns(returns)
-    frequency = frequency or frequency_of(returns)
-    starts, ends = period_bounds(returns, frequency)
-    rates = _rates(risk_free, starts, ends)
+    if frequency != "calendar-daily":
+        returns = _without_weekends(returns)
+    complete = returns.dropna()
+    if frequency:
+        cautions += contradiction(
+            complete if periods_per_year(frequency) > 52 else returns, frequency
+        )
+    elif (frequency := as_read or frequency_of(returns)) == "calendar-daily":
+        # The weekends of one asset may go with the gaps of the others.
+        frequency = (
+            frequency if (pd.DatetimeIndex(complete.index).day_of_week >= 5).any() else "daily"
+        )
+    periods, bounds = periods_per_year(frequency), period_bounds(returns, frequency)
+
+    if isinstance(risk_free, pd.Series | pd.DataFrame):
+        risk_free = _numbers(risk_free, "risk_free", 1)
+        cautions += doubts_about(risk_free) if rate_per is None else []
+    rates = pd.Series(yearly_rates(risk_free, rate_per, bounds, periods), returns.index)
+    names, guesses = excess_columns(returns.columns, excess)
+    cautions += guesses if rates.any() else []
+    returns = returns + np.outer(rates.fillna(0) / periods, returns.columns.isin(names))
+
     series = pd.DataFrame(index=returns.index)
     if predictors is not None:
         series = _numbers(predictors, "predictors", MAX_FACTORS)
-    before, after = (known_at(series, at).set_axis(returns.index) for at in (starts, ends))
+        cautions += doubts_about_dating(returns)
+    before, after = (known_at(series, at).set_axis(returns.index) for at in bounds)
+    return Periods(returns, rates, before, after, series, bounds, frequency, cautions)
 
+
+def line_up(data: Periods) -> Observations:
+    returns, before, after, rates = data.returns, data.before, data.after, data.rates.to_numpy()
     gaps = pd.concat(
         [
             returns.isna(),
@@ -64,10 +119,8 @@ def line_up(
         axis=1,
     )
     is_kept = ~gaps.any(axis=1).to_numpy()
-    if not stated and frequency == "calendar-daily" and not _has_weekends(returns.index[is_kept]):
-        frequency = "daily"  # the weekends of one asset went with the gaps of the others
-    periods = periods_per_year(frequency)
-    groups = _predictor_periods(series, starts, ends, is_kept, periods)
+    frequency, periods = data.frequency, periods_per_year(data.frequency)
+    groups = _predictor_periods(data.predictors, *data.bounds, is_kept, periods)
     is_kept = groups >= 0
     observations = len(np.unique(groups[is_kept]))
     losses = _losses(gaps, is_kept)
@@ -88,7 +141,7 @@ def line_up(
         sample=Sample(
             dates[0], dates[-1], frequency, len(dates), len(returns) - len(dates), observations
         ),
-        warnings=cautions + [losses] * bool(losses),
+        warnings=data.warnings + [losses] * bool(losses),
     )
 
 
@@ -101,8 +154,13 @@ def _frequency_as_read(returns: pd.DataFrame | pd.Series) -> str | None:
     return None
 
 
-def _has_weekends(dates: pd.Index) -> bool:
-    return bool((pd.DatetimeIndex(dates).day_of_week >= 5).any())
+def _without_weekends(returns: pd.DataFrame) -> pd.DataFrame:
+    """Where only some assets trade at weekends, those moves belong to the Monday."""
+    if len(returns) < 2 or days_apart(returns) > 1:
+        return returns
+    is_closed = closed_every_week(returns)
+    only_weekends = (pd.DatetimeIndex(returns.index[is_closed]).day_of_week >= 5).all()
+    return compounded(returns, is_closed) if is_closed.any() and only_weekends else returns
 
 
 def _numbers(data: pd.Series | pd.DataFrame, argument: str, most: int) -> pd.DataFrame:
@@ -140,24 +198,6 @@ def _check_returns(returns: pd.DataFrame) -> list[str]:
         )
     wild = list(returns.columns[returns.max() > 10])
     return [f"{listing(wild)} gained over 1,000% in one period: a wrong price?"] if wild else []
-
-
-def _rates(
-    risk_free: float | pd.Series | pd.DataFrame, starts: pd.DatetimeIndex, ends: pd.DatetimeIndex
-) -> np.ndarray:
-    """The yearly rate for each period: the one known at its start, or failing that at its end."""
-    if isinstance(risk_free, pd.Series | pd.DataFrame):
-        series = _numbers(risk_free, "risk_free", 1)
-        at_start, at_end = (known_at(series, at).to_numpy()[:, 0] for at in (starts, ends))
-        rates = np.where(np.isnan(at_start), at_end, at_start)
-    else:
-        rates = np.full(len(starts), number("risk_free", risk_free))
-    if (np.abs(rates) > _HIGHEST_RISK_FREE).any():
-        raise ValueError(
-            f"risk_free reaches {np.nanmax(np.abs(rates)):g}: it must be a yearly rate in "
-            "decimals, so divide percent by 100"
-        )
-    return rates
 
 
 def _predictor_periods(

@@ -1,6 +1,7 @@
 """One look for all notebooks, and one colour a method."""
 
 import warnings
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -52,6 +53,38 @@ def panels(count: int = 1, height: float = 3.3, **options: Any) -> Any:
     from matplotlib import pyplot
 
     return pyplot.subplots(1, count, figsize=(6.5 if count == 1 else 10.5, height), **options)[1]
+
+
+def legible(names: Iterable[Any], kind: str = "asset") -> dict[Any, str]:
+    """A label for each name that figures can draw, in Chinese or Japanese too.
+
+    Installed fonts are added for characters that the usual one lacks. A name that no font covers
+    becomes "asset 3", after its place, and the key is printed.
+    """
+    from matplotlib import font_manager, rcParams
+
+    def lacking(text: str, family: str) -> str:
+        file = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        drawn = font_manager.get_font(file).get_charmap()
+        return "".join(character for character in text if ord(character) not in drawn)
+
+    labels = {name: " ".join(str(name).split()) for name in names}
+    missing = "".join(set("".join(labels.values())))
+    installed = {
+        f.name for f in font_manager.fontManager.ttflist if (f.weight, f.style) == (400, "normal")
+    }
+    families = list(rcParams["font.family"])
+    for family in [*families, *sorted(name for name in installed if "Last Resort" not in name)]:
+        if missing and (rest := lacking(missing, family)) != missing:
+            missing, rcParams["font.family"] = (
+                rest,
+                list(dict.fromkeys([*rcParams["font.family"], family])),
+            )
+    for place, (name, label) in enumerate(labels.items(), 1):
+        if set(label) & set(missing):
+            labels[name] = f"{kind} {place}"
+            print(f"No installed font can draw {name}, so the figures call it {labels[name]}.")
+    return labels
 
 
 def plot_rate(axis: Any, x: Any, y: Any, label: str, **options: Any) -> float:

@@ -26,7 +26,8 @@ class Run:
     """Call as `Run("05_cap", globals())` right after the parameters cell.
 
     It stops on a parameter that is unknown or not as declared, puts the checked values back, and
-    sets the plot style. Files go to `folder`, named after the notebook and its parameters.
+    sets the plot style. Files go to `folder`, named after the notebook, its parameters, and the
+    content of any file that they name.
     """
 
     def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:
@@ -34,6 +35,10 @@ class Run:
         namespace.update(self.parameters)
         chosen = self.parameters.get("output_dir")
         settings = {name: value for name, value in self.parameters.items() if name != "output_dir"}
+        self._files = {
+            name: found for name, value in settings.items() if (found := _content(value))
+        }
+        settings |= {f"{name} holds": content for name, content in self._files.items()}
         digest = hashlib.sha256(repr(sorted(settings.items())).encode()).hexdigest()[:8]
         self._shown = Path(chosen or "outputs/runs") / f"{notebook}-{digest}"
         self.folder = self._shown.expanduser().resolve() if chosen else project_root() / self._shown
@@ -91,6 +96,7 @@ class Run:
             "format": 1,
             "notebook": self.notebook,
             "parameters": self.parameters,
+            "files_sha256": self._files,
             "versions": {"python": platform.python_version()} | {p: version(p) for p in _PACKAGES},
             "hardware": hardware(),
         }
@@ -107,6 +113,14 @@ def hardware() -> str:
         facts = Path("/proc/cpuinfo").read_text()
         name = facts.split("model name")[1].splitlines()[0].strip("\t :")
     return f"{name}, {torch.get_num_threads()} of {os.cpu_count()} cores"
+
+
+def _content(value: Any) -> str:
+    """The hash of the file that a parameter names, or nothing."""
+    if isinstance(value, str) and os.path.isfile(path := os.path.expanduser(value)):
+        with suppress(OSError), open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    return ""
 
 
 def _as_text(label: Any) -> Any:

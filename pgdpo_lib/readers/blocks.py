@@ -4,8 +4,8 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.cells import Grid
 from pgdpo_lib.readers.dates import is_bare_number, looks_like_date
+from pgdpo_lib.readers.grid import Grid
 from pgdpo_lib.readers.numerals import is_number
 
 
@@ -27,8 +27,9 @@ def find_blocks(grid: Grid) -> list[Block]:
     stamps = grid.column(date_column)
     blocks: list[Block] = []
     undated: list[int] = []
+    dates = set(filter(looks_like_date, set(stamps)))
     for row, stamp in enumerate(stamps):
-        if not looks_like_date(stamp):
+        if stamp not in dates:
             if grid.rows[row].strip():
                 undated.append(row)
             continue
@@ -59,11 +60,9 @@ def choose_block(blocks: list[Block], table: int | str | None) -> int:
 
 
 def _date_column(grid: Grid) -> int | None:
-    filled = [row for row, text in enumerate(grid.rows) if text.strip()]
     spelled: Counter[int] = Counter()
     bare: dict[int, set[str]] = {}
-    sample = filled[:: len(filled) // 60 + 1]
-    for row in sample:
+    for row in grid.sampled_rows:
         cells = grid.cells(row)
         for column in {*range(min(len(cells), 30)), len(cells) - 1}:
             if not looks_like_date(cells[column]):

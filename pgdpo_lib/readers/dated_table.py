@@ -2,19 +2,43 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from contextlib import closing
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.blocks import Block, choose_block, find_blocks
-from pgdpo_lib.readers.cells import Grid, load_grids
-from pgdpo_lib.readers.dates import parse_dates
-from pgdpo_lib.readers.headers import closing_prices, header_row
-from pgdpo_lib.readers.numerals import decimal_mark, is_number, parse_numbers
+from pgdpo_lib.readers.columns import Column, columns_of, refuse_repeated_dates
+from pgdpo_lib.readers.errors import Reading
+from pgdpo_lib.readers.extras import is_counter, is_row_number, is_volume
+from pgdpo_lib.readers.grid import Grid, check_size
+from pgdpo_lib.readers.headers import header_of
+from pgdpo_lib.readers.layouts import plain_grids
+from pgdpo_lib.readers.loading import load_grids
+from pgdpo_lib.readers.numerals import decimal_mark
+from pgdpo_lib.readers.quotes import closing_prices, one_field
+from pgdpo_lib.readers.stacked import by_asset, unfolded
+
+
+class Options(NamedTuple):
+    """The options of `read_returns` that bear on finding the numbers."""
+
+    columns: str | Sequence[str] | None
+    field: str | None
+    table: int | str | None
+    sheet: int | str | None
+    dayfirst: bool | None
+    encoding: str | None
+    decimal: str | None
+
+    @property
+    def wanted(self) -> list[str] | None:
+        names = [self.columns] if isinstance(self.columns, str) else self.columns
+        return None if names is None else [str(name) for name in names]
 
 
 @dataclass
@@ -22,67 +46,33 @@ class Table:
     values: pd.DataFrame  # the columns asked for, oldest first
     whole: pd.DataFrame  # every readable column: neighbours are evidence of the units
     percent_signs: list[str]  # the columns that carry them
+    descriptions: dict[str, list[str]]  # all that the file says of each column
     date_name: str
-    reading: dict[str, Any]
+    reading: Reading
+    source: dict[str, Any]  # how the file was written
 
 
-def read_table(
-    path: Path,
-    columns: str | Sequence[str] | None,
-    table: int | str | None,
-    sheet: int | str | None,
-    dayfirst: bool | None,
-    encoding: str | None,
-    decimal: str | None,
-) -> Table:
-    for grid in load_grids(path, sheet, encoding):
-        if blocks := find_blocks(grid):
-            break
-    else:
-        raise ValueError(
-            "it has no data rows with a date (such as 2024-01-31 or 202401) beside numbers; dates "
-            "must run down a column, and cells be parted by commas, semicolons, tabs or bars"
-        )
-    position = choose_block(blocks, table)
-    block = blocks[position]
-    wanted = None if columns is None else [columns] if isinstance(columns, str) else list(columns)
-    wanted = None if wanted is None else [str(name) for name in wanted]
-    header, names, fields = _column_names(grid, block, path.stem, wanted)
-    stamps, cells = _cells(grid, block, header, list(names))
-    dates, dayfirst = parse_dates(stamps, block.rows, dayfirst)
-    _refuse_repeated_dates(dates, block.rows)
-    decimal = decimal or decimal_mark(cells.values(), grid.separator)
-
-    cautions: list[str] = []
-    if table is None and len(blocks) > 1 and not blocks[1].title:  # perhaps only a stray remark
-        cautions.append(
+def read_table(path: Path, options: Options, *, of_assets: bool) -> Table:
+    panels = _panels(path, options)
+    grid, blocks = panels[0]
+    position, wanted = choose_block(blocks, options.table), options.wanted
+    block, reading = blocks[position], Reading(path.stem, of_assets, notes=list(grid.notes))
+    if options.table is None and len(blocks) > 1 and not blocks[1].title:  # perhaps a stray remark
+        reading.warnings.append(
             f"row {blocks[1].above[-1] + 1} looks like the header of a second table, so nothing "
             "from there on was read: remove it, or pass table="
         )
-    numbers: dict[int, Any] = {}
-    percent_signs = []
-    for column, name in names.items():
-        values, has_percent_signs = parse_numbers(cells[column], decimal)
-        is_unreadable = np.isinf(values)
-        written = cells[column].split("\n") if is_unreadable.any() else []
-        if wanted is None and written and not any(map(is_number, written)):
-            cautions.append(f"column {name!r} holds text and was left out")
-        elif written and (wanted is None or name in wanted):
-            at = int(is_unreadable.argmax())
-            like = "a percentage like the rest" if has_percent_signs else "a finite number"
-            raise ValueError(
-                f"{written[at].strip()!r} in row {block.rows[at] + 1} "
-                f"({dates[at]:%Y-%m-%d}), column {name!r}, is not {like}"
-            )
-        elif not written and (name or _holds_data(values)):
-            numbers[column] = values
-            percent_signs += [name] * has_percent_signs
-    whole = _labelled(numbers, names, dates, wanted)
-    if grid.encoding == "cp1252" and not encoding and not "".join(whole.columns).isascii():
-        cautions.append(
+    header = header_of(grid, block)
+    columns, dayfirst, is_by_asset = _all_columns(panels, options)
+    decimal = options.decimal or decimal_mark((c.text for c in columns), grid.separator)
+    columns = [replace(column, decimal=decimal) for column in columns]
+    columns = _readable(_assets(columns, is_by_asset, options, reading), wanted, reading)
+    whole = _joined(columns, wanted)
+    if grid.encoding == "cp1252" and not options.encoding and not "".join(whole.columns).isascii():
+        reading.warnings.append(
             "it is not UTF-8 and was read as cp1252: pass encoding= if names look wrong"
         )
-    reading = {
+    source = {
         "file": path.name,
         "sheet": grid.sheet,
         "encoding": grid.encoding,
@@ -91,88 +81,131 @@ def read_table(
         "dayfirst": dayfirst,
         "table": position,
         "tables": [other.title for other in blocks],
-        "fields": fields,
         "undated_rows": [row + 1 for row in block.footers],
-        "warnings": cautions,
     }
-    values = whole if wanted is None else whole[wanted]
-    return Table(values, whole, percent_signs, header[block.date_column], reading)
+    titles = [block.title, grid.sheet or ""]
+    return Table(
+        whole if wanted is None else whole[wanted],
+        whole,
+        [column.name for column in columns if "%" in column.text],
+        {column.name: [column.name, *column.labels, *titles] for column in columns},
+        header.names[block.date_column],
+        reading,
+        source,
+    )
 
 
-def _column_names(
-    grid: Grid, block: Block, file_stem: str, wanted: list[str] | None
-) -> tuple[list[str], dict[int, str], list[str]]:
-    """Return the header row, the names of the columns to parse, and the price fields they hold."""
-    above = [[" ".join(cell.split()) for cell in grid.cells(row)] for row in block.above[-30:]]
-    width = max(len(grid.cells(row)) for row in block.rows[:: len(block.rows) // 50 + 1])
-    padded = max([width, *map(len, above)])
-    above = [row + [""] * (padded - len(row)) for row in above]
-    header = header_row(above, block.date_column, width)
-    closes = closing_prices(above, header, block.date_column, file_stem)
-    tickers = {column: ticker for column, (ticker, _) in closes.items()}
-    asks_for_fields = wanted and set(wanted) <= set(header) - set(tickers.values())
-    if closes and not asks_for_fields:
-        return header, tickers, sorted({field for _, field in closes.values()})
-    return header, {at: name for at, name in enumerate(header) if at != block.date_column}, []
+def _panels(path: Path, options: Options) -> list[tuple[Grid, list[Block]]]:
+    """The tables under each column of dates, on the first sheet that has any."""
+    with closing(load_grids(path, options.sheet, options.encoding)) as sheets:
+        for sheet in sheets:
+            panels = [(grid, find_blocks(grid)) for grid in plain_grids(sheet)]
+            if panels := [(grid, blocks) for grid, blocks in panels if blocks]:
+                return panels
+    raise ValueError(
+        "it has no data rows with a date (such as 2024-01-31 or 202401) beside numbers, in cells "
+        "parted by commas, semicolons, tabs, bars or spaces"
+    )
 
 
-def _cells(
-    grid: Grid, block: Block, header: list[str], columns: list[int]
-) -> tuple[list[str], dict[int, str]]:
-    """Return the date cells, and each column as one string with a cell a line."""
-    named = max((column + 1 for column, name in enumerate(header) if name), default=0)
-    stamps, body, pieces = [], [], []
-    for row in block.rows:
-        cells = grid.cells(row)
-        is_short = len(cells) < named and grid.sheet is None  # a sheet omits empty cells
-        if is_short or (named and any(map(is_number, cells[named:]))):  # it may be shifted
-            raise ValueError(f"row {row + 1} has {len(cells)} cells, but the header names {named}")
-        cells += [""] * (len(header) - len(cells))
-        stamps.append(cells[block.date_column].strip())
-        body.append([cells[column] for column in columns])
-        if len(body) == 32 or row == block.rows[-1]:  # few rows at a time stay in the cache
-            pieces.append(["\n".join(piece) for piece in zip(*body, strict=True)])
-            body.clear()
-    return stamps, dict(zip(columns, map("\n".join, zip(*pieces, strict=True)), strict=True))
+def _all_columns(
+    panels: list[tuple[Grid, list[Block]]], options: Options
+) -> tuple[list[Column], bool | None, bool]:
+    """The columns, the order of day and month, and whether the first labels are the assets."""
+    columns, captions, orders = [], [], []
+    for grid, blocks in panels:
+        block = blocks[choose_block(blocks, options.table)]
+        header = header_of(grid, block)
+        own, dayfirst = columns_of(grid, block, header, options.dayfirst)
+        if len(panels) > 1:
+            refuse_repeated_dates(own[0])
+        columns += own
+        captions += [header.caption] * len(own)
+        orders.append(dayfirst)
+    if is_by_asset := len(panels) > 1 and len({c.name for c in columns}) <= len(columns) / 2:
+        pairs = zip(columns, captions, strict=True)
+        columns = [replace(column, labels=(caption, column.name)) for column, caption in pairs]
+    return columns, orders[0], is_by_asset
 
 
-def _refuse_repeated_dates(dates: pd.DatetimeIndex, rows: list[int]) -> None:
-    if dates.is_unique:
-        return
-    date = dates[dates.duplicated()][0]
-    first, second = (rows[at] + 1 for at in np.flatnonzero(dates == date)[:2])
-    message = f"{date:%Y-%m-%d} stands in both row {first} and row {second}"
-    if dates.nunique() < 0.8 * len(dates):
-        message += (
-            ". Intraday data and long format (a row for each date and asset) are not read: save "
-            "one row a date and one column an asset, for example with DataFrame.pivot"
+def _assets(
+    columns: list[Column], is_by_asset: bool, options: Options, reading: Reading
+) -> list[Column]:
+    """One column for each asset or series, whatever the layout."""
+    wanted = options.wanted
+    if not columns[0].dates.is_unique:
+        columns, is_by_asset = by_asset(columns, reading), True
+    is_as_asked = wanted and set(wanted) <= {column.name for column in columns}
+    if not is_as_asked and (funds := unfolded(columns, reading.stem, reading)):
+        return funds
+    if is_by_asset:
+        return one_field(columns, options.field, reading)
+    columns = _without(columns, is_row_number, "numbers the rows", wanted, reading, reading.notes)
+    columns = closing_prices(columns, wanted, options.field, reading)
+    if not reading.fields:
+        columns = _without(
+            columns, is_counter, "counts rows or days", wanted, reading, reading.warnings
         )
-    raise ValueError(message)
+        columns = _without(
+            columns, is_volume, "looks like a volume", wanted, reading, reading.warnings
+        )
+    return columns
 
 
-def _holds_data(values: Any) -> bool:
-    """An unnamed column is usually padding, or the row numbers that pandas and R write."""
-    return not (np.isnan(values).all() or (np.abs(np.diff(values)) == 1).all())
-
-
-def _labelled(
-    numbers: dict[int, Any],
-    names: dict[int, str],
-    dates: pd.DatetimeIndex,
+def _without(
+    columns: list[Column],
+    test: Any,
+    cause: str,
     wanted: list[str] | None,
-) -> pd.DataFrame:
-    counts = Counter(names[column] for column in numbers)
+    reading: Reading,
+    log: list[str],
+) -> list[Column]:
+    extras = [
+        column
+        for column in columns
+        if (not column.name or reading.of_assets)
+        and column.name not in (wanted or ())
+        and test(column)
+    ]
+    if len(extras) == len(columns):
+        return columns
+    for column in extras if wanted is None else ():
+        log.append(f"column {column.name or column.place + 1!r} {cause} and was left out")
+    return [column for column in columns if column not in extras]
+
+
+def _readable(columns: list[Column], wanted: list[str] | None, reading: Reading) -> list[Column]:
+    readable = []
+    for column in columns:
+        if wanted is None and column.is_text:
+            reading.warnings.append(f"column {column.name!r} holds text and was left out")
+        elif wanted is None or column.name in wanted:
+            column.check()
+        if not np.isinf(column.values).any() and (column.name or not np.isnan(column.values).all()):
+            readable.append(column)
+    return readable
+
+
+def _joined(columns: list[Column], wanted: list[str] | None) -> pd.DataFrame:
+    counts = Counter(column.name for column in columns)
     if wanted is not None:
         if unknown := [name for name in wanted if name not in counts]:
             raise ValueError(f"columns {listing(unknown)} are not among {listing(counts, 20)}")
         if not wanted or len(set(wanted)) < len(wanted):
             raise ValueError(f"columns={wanted} must name at least one column, and each only once")
     elif "" in counts:
-        column = next(column for column in numbers if not names[column])
-        raise ValueError(f"column {column + 1} has numbers but no name in a header row")
+        place = next(column.place for column in columns if not column.name)
+        raise ValueError(f"column {place + 1} has numbers but no name in a header row")
     if repeated := [name for name in wanted or counts if counts[name] > 1]:
         raise ValueError(f"duplicate column names: {listing(repeated)}")
-    frame = pd.DataFrame({names[column]: values for column, values in numbers.items()}, dates)
-    if not frame[wanted or list(counts)].notna().any(axis=None):
+    named = {column.name: column for column in columns}
+    if all(np.isnan(named[name].values).all() for name in wanted or named):
         raise ValueError(f"there are no numbers in {listing(wanted or counts) or 'named columns'}")
-    return frame.sort_index()
+    calendars = {id(column.dates): column.dates.to_numpy() for column in columns}
+    dates = np.sort(pd.unique(np.concatenate(list(calendars.values()))))
+    check_size(len(dates) * len(named), "cells", " with a row for each date")
+    rows = {key: np.searchsorted(dates, own) for key, own in calendars.items()}
+    values = np.full((len(named), len(dates)), np.nan)
+    for at, column in enumerate(named.values()):
+        values[at, rows[id(column.dates)]] = column.values
+    return pd.DataFrame(values.T, pd.DatetimeIndex(dates, name="date"), list(named), copy=False)

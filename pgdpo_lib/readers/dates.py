@@ -3,21 +3,22 @@
 import calendar
 import datetime
 import re
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
 
+from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.readers.frequency import regular_share
+from pgdpo_lib.readers.month_names import ENGLISH
 
-_MONTH_NAMES = (
-    "january february march april may june july august september october november december"
-)
 _MONTHS = {
     spelling: number
-    for number, name in enumerate(_MONTH_NAMES.split(), start=1)
+    for number, name in enumerate(ENGLISH.split(), start=1)
     for spelling in (name, name[:3], name[:4])
 }
-_YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
+YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
 _TIME = r"(?:(?:t|,? +)\d\d?:\d\d[\d:.]* ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)?"
@@ -25,26 +26,49 @@ _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
 _SPELLINGS = [
     re.compile(_WEEKDAY + pattern + _TIME)
     for pattern in (
-        rf"{_YEAR}[-/.年](?P<month>\d\d?)[-/.月](?P<day>\d\d?)日?",
-        rf"{_YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)?(?:\.0)?",
-        rf"(?P<first>\d\d?)[-/.](?P<second>\d\d?)[-/.]{_ANY_YEAR}",
-        rf"{_YEAR}[-/m:](?P<month>\d\d?)",
-        rf"(?P<month>\d\d?)[-/]{_YEAR}",
+        rf"{YEAR}[-/.年년] ?(?P<month>\d\d?)[-/.月월] ?(?P<day>\d\d?)[.日일]?",
+        rf"{YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)?(?:\.0)?",
+        rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_ANY_YEAR}",
+        rf"{YEAR}(?:[-/:]|[- ]?m|[年년] ?)(?P<month>\d\d?)[月월]?",
+        rf"(?P<month>\d\d?)[-/]{YEAR}",
         rf"(?P<day>\d\d?)[-/. ]*{_NAME}[-/, ]*{_ANY_YEAR}",
         rf"{_NAME}[-/ ]+(?P<day>\d\d?)[-/, ]+{_ANY_YEAR}",
         rf"{_NAME}[-/ ]*{_ANY_YEAR}",
-        rf"{_YEAR}[-/ ]*{_NAME}(?:[-/ ]+(?P<day>\d\d?))?",
-        rf"{_YEAR}[- ]?q(?P<quarter>[1-4])",
-        rf"q(?P<quarter>[1-4])[- ]?{_YEAR}",
-        _YEAR,
+        rf"{YEAR}[-/ ]*{_NAME}(?:[-/ ]+(?P<day>\d\d?))?",
+        rf"{YEAR}[- ]?q(?P<quarter>[1-4])",
+        rf"q(?P<quarter>[1-4])[- ]?{YEAR}",
+        YEAR,
         r"(?P<serial>[1-6]\d{4})(?:\.0)?",
     )
 ]
-_SPREADSHEET_EPOCH = datetime.date(1899, 12, 30)
+_WORDED = re.compile(r"(?=.*[^\W\d_]{3}|.*[^\0-\u024f]{3})(?=.*\d\d)[^;|\t]{5,45}")
+_DECIMAL = re.compile(r"-?\d+\.\d\d+(e.\d+)?")
 
 
 def looks_like_date(cell: str) -> bool:
     return _parts(cell) is not None
+
+
+def has_month_word(cell: str) -> bool:
+    """Whether a cell has the shape of a date with a month's name, in whatever language."""
+    return _WORDED.fullmatch(cell) is not None and len(re.findall(r"\d+", cell.split(":")[0])) <= 3
+
+
+def may_be_date(cell: str) -> bool:
+    """Also what only its whole column can prove to be a date."""
+    is_year = re.fullmatch(rf"{YEAR}[.,]\d+", cell := cell.strip()) is not None
+    return (
+        is_year or looks_like_date(cell) or (has_month_word(cell) and not re.search(r"\d,\d", cell))
+    )
+
+
+def dates_shown(cells: list[str], years: bool = True) -> int:
+    """How many of a column's cells are dates. Short numbers count only if they run in order."""
+    dates = list(filter(looks_like_date, cells))
+    short = [cell for cell in dates if len(cell.removesuffix(".0")) < 6 and is_bare_number(cell)]
+    is_ordered = len(set(short)) > 1 and short in (sorted(short), sorted(short)[::-1])
+    counts = is_ordered and (years or len(short[0].removesuffix(".0")) > 4)
+    return len(dates) if counts else len(dates) - len(short)
 
 
 def is_bare_number(cell: str) -> bool:
@@ -53,9 +77,11 @@ def is_bare_number(cell: str) -> bool:
 
 
 def parse_dates(
-    cells: list[str], rows: list[int], dayfirst: bool | None
+    stamps: list[str], rows: Array, dayfirst: bool | None, day_zero: datetime.date
 ) -> tuple[pd.DatetimeIndex, bool | None]:
     """Return the dates, and whether the day came first (None where that cannot be in doubt)."""
+    codes, distinct = pd.factorize(np.array(stamps, object))  # long format repeats each date
+    cells, rows = [cell.strip() for cell in distinct], rows[~pd.Index(codes).duplicated()]
     parts = [_parts(cell) or {} for cell in cells]
     if not any("first" in part for part in parts):
         orders: list[bool | None] = [None]
@@ -63,7 +89,7 @@ def parse_dates(
         orders = [True, False] if dayfirst is None else [dayfirst]
     readings, faults = {}, []
     for order in orders:
-        dates = [_date(part, order) for part in parts]
+        dates = [_date(part, order, day_zero) for part in parts]
         if None in dates:
             at = dates.index(None)
             how = {None: "", True: " with the day first", False: " with the month first"}[order]
@@ -82,27 +108,32 @@ def parse_dates(
             )
         readings = even
     order, index = next(iter(readings.items()))
-    in_order = index.is_monotonic_increasing or index.is_monotonic_decreasing
-    if not in_order and any(len(part.get("year", "")) < 4 for part in parts):
-        raise ValueError(
+    if any(len(part.get("year", "")) < 4 for part in parts) and not _in_order(index[codes]):
+        raise AmbiguousDataError(
             f"dates such as {cells[0]!r} lack a four-digit year and do not come out in order, so "
             "they may be misread: save them like 2024-01-31"
         )
-    return index, order
+    return index[codes], order
 
 
 def _parts(cell: str) -> dict[str, str] | None:
-    if not 4 <= len(cell := cell.strip().lower()) <= 50:
-        return None
+    is_excluded = not 4 <= len(cell := cell.strip()) <= 50 or _DECIMAL.fullmatch(cell)
+    return None if is_excluded else _spelled(cell.lower())
+
+
+@lru_cache(2**16)
+def _spelled(cell: str) -> dict[str, str] | None:
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(cell):
             return {name: text for name, text in match.groupdict().items() if text}
     return None
 
 
-def _date(parts: dict[str, str], dayfirst: bool | None) -> datetime.date | None:
+def _date(
+    parts: dict[str, str], dayfirst: bool | None, day_zero: datetime.date
+) -> datetime.date | None:
     if "serial" in parts:
-        return _SPREADSHEET_EPOCH + datetime.timedelta(days=int(parts["serial"]))
+        return day_zero + datetime.timedelta(days=int(parts["serial"]))
     year = int(parts["year"])
     if year < 100:  # the data is history, so the year is the latest that is not in the future
         year += 2000 if 2000 + year <= datetime.date.today().year else 1900
@@ -121,6 +152,13 @@ def _date(parts: dict[str, str], dayfirst: bool | None) -> datetime.date | None:
     except ValueError:
         return None
     return date if 1700 <= year < 2200 else None
+
+
+def _in_order(dates: pd.DatetimeIndex) -> bool:
+    """Long format may start again for each asset, if its dates together have one frequency."""
+    steps = np.diff(dates.to_numpy()).astype(int)
+    turns = min(np.count_nonzero(steps > 0), np.count_nonzero(steps < 0))
+    return turns == 0 or (turns < dates.value_counts().max() and regular_share(dates) > 0.99)
 
 
 def _evenly_spaced(index: pd.DatetimeIndex) -> bool:

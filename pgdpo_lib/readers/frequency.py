@@ -1,6 +1,6 @@
 """How often dated data is observed."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.errors import AmbiguousDataError
 
+LONGEST_CLOSURE = 14  # in days: exchanges have shut for up to twelve
 # Periods a year, and the fewest and most days from one date to the next.
 _FREQUENCIES = {
-    "daily": (252, 1, 14),  # exchanges have shut for up to twelve days
-    "calendar-daily": (365, 1, 14),
+    "daily": (252, 1, LONGEST_CLOSURE),
+    "calendar-daily": (365, 1, LONGEST_CLOSURE),
     "weekly": (52, 4, 10),
     "monthly": (12, 24, 38),
     "quarterly": (4, 84, 98),
@@ -52,16 +53,49 @@ def frequency_of(data: pd.DataFrame | pd.Series | pd.Index) -> str:
     if len(dates) < 2:
         raise AmbiguousDataError("fewer than two dates have no frequency: pass frequency=")
     gaps = _gaps(dates)
-    for frequency, (_, fewest, most) in _FREQUENCIES.items():
-        usual = fewest <= np.quantile(gaps, 0.5, method="lower") <= (3 if fewest == 1 else most)
-        # Long stretches at another frequency are few rows but much of the time.
-        if usual and _mostly(is_one_period(dates, frequency), gaps):
-            trades_at_weekends = frequency == "daily" and np.mean(dates.day_of_week >= 5) > 0.25
-            return "calendar-daily" if trades_at_weekends else frequency
+    frequency = usual_frequency(np.r_[0, gaps].cumsum())
+    # Long stretches at another frequency are few rows but much of the time.
+    if frequency and _mostly(is_one_period(dates, frequency), gaps):
+        trades_at_weekends = frequency == "daily" and np.mean(dates.day_of_week >= 5) > 0.25
+        return "calendar-daily" if trades_at_weekends else frequency
     raise AmbiguousDataError(
         f"the dates are {gaps.min():g} to {gaps.max():g} days apart (median {np.median(gaps):g}), "
         f"which is no one frequency: pass frequency= as one of {listing(_FREQUENCIES)}"
     )
+
+
+def usual_frequency(days: NDArray[Any]) -> str | None:
+    """The frequency of the median step between these day numbers, whatever the other steps."""
+    step = np.quantile(np.diff(days), 0.5, method="lower") if len(days) > 1 else 0
+    for frequency, (_, fewest, most) in _FREQUENCIES.items():
+        if fewest <= step <= (3 if fewest == 1 else most):
+            return frequency
+    return None
+
+
+def regular_share(dates: pd.DatetimeIndex) -> float:
+    """The share of the steps between distinct dates that are one period of their frequency."""
+    dates = dates.dropna().unique().sort_values()
+    frequency = usual_frequency(np.r_[0, _gaps(dates)].cumsum())
+    return float(is_one_period(dates, frequency).mean()) if frequency else 0.0
+
+
+def contradiction(data: pd.DataFrame | pd.Series, frequency: str) -> list[str]:
+    """A warning if the dates clearly have another frequency than the one that was passed."""
+    periods = periods_per_year(frequency)
+    if len(data) < 4:
+        return []
+    _, fewest, most = _FREQUENCIES[frequency]
+    try:
+        shown = frequency_of(data)
+    except AmbiguousDataError:
+        step = days_apart(data)
+        shown = frequency if fewest / 3 <= step <= 3 * most else f"about {step:g} days apart"
+    message = (
+        f"frequency={frequency!r} was passed, but the dates are {shown}. It does not resample, so "
+        f"{periods} rows count as a year: leave it out if that is wrong"
+    )
+    return [] if shown == frequency else [message]
 
 
 def is_one_period(dates: pd.DatetimeIndex, frequency: str) -> NDArray[np.bool_]:

@@ -1,99 +1,58 @@
-"""Name a table's columns from the rows above it, and pick the closes out of a quote download."""
+"""Name a table's columns from the rows above it."""
 
 import re
+from typing import NamedTuple
 
-# Best first: only an adjusted close counts dividends.
-_CLOSES = (
-    *("adj close", "adj. close", "adj_close", "adjclose", "adjusted close", "adjusted_close"),
-    *("adjusted", "close", "close/last", "px_last", "last", "price"),
+from pgdpo_lib.readers.blocks import Block
+from pgdpo_lib.readers.grid import Grid
+
+_DATE_NAME = re.compile(
+    r".*(date|datum|fecha).*|dat[aou]m?|tarih|дата|日期|日付|날짜|time.*|day|month|year|period|yyyy.*",
+    re.I,
 )
-_OTHER_FIELDS = (
-    *("open", "high", "low", "volume", "vol."),
-    *("dividends", "stock splits", "capital gains", "repaired?"),
-)
-_FIELDS = _CLOSES + _OTHER_FIELDS
-_ANY_FIELD = "|".join(map(re.escape, _FIELDS))
-_FIELD_THEN_TICKER = re.compile(rf"(?P<field>{_ANY_FIELD})[ _.,-]+(?P<ticker>.+)", re.I)
-_TICKER_THEN_FIELD = re.compile(rf"(?P<ticker>.+?)[ _.,-]+(?P<field>{_ANY_FIELD})", re.I)
-_DATE_NAME = re.compile(r".*(date|datum|fecha).*|time.*|day|month|year|period|yyyy.*", re.I)
 _UNIT = re.compile(r"[-%$€£¥]*|\(.*\)|\[.*\]|percent|in .*", re.I)
 
-_Row = dict[int, str]  # the cells of a header row by column, without the date column
+
+class Header(NamedTuple):
+    names: list[str]
+    labels: list[tuple[str, str]]  # each column's cells in the last two rows that name any
+    caption: str  # the nearest text that names no column, such as a ticker above Date and Close
 
 
-def header_row(above: list[list[str]], date_column: int, width: int) -> list[str]:
-    """Return the row that names the columns, passing over titles, group names and units."""
+def names_dates(name: str) -> bool:
+    return _DATE_NAME.fullmatch(name.strip()) is not None
+
+
+def header_of(grid: Grid, block: Block) -> Header:
+    """Find the row that names the columns, passing over titles, group names and units."""
+    above = [[" ".join(cell.split()) for cell in grid.cells(row)] for row in block.above[-30:]]
+    width = max(len(grid.cells(row)) for row in block.rows[:: len(block.rows) // 50 + 1])
+    blank = [""] * max([width, *map(len, above)])
+    above = [row + blank[len(row) :] for row in above]
+
+    def beside_dates(row: list[str]) -> list[str]:
+        return [cell for column, cell in enumerate(row) if cell and column != block.date_column]
 
     def merit(position: int) -> tuple[bool, bool, bool, int]:
         row = above[position]
-        names = [name for name in _beside(row, date_column).values() if not _UNIT.fullmatch(name)]
+        names = [name for name in beside_dates(row) if not _UNIT.fullmatch(name)]
         is_full = 2 * len(names) >= width - 1 and bool(names)
-        names_dates = _DATE_NAME.fullmatch(row[date_column]) is not None
         is_near = position >= len(above) - 3
-        return is_full, names_dates and is_near, len(set(names)) > 1, position
+        return (
+            is_full,
+            names_dates(row[block.date_column]) and is_near,
+            len(set(names)) > 1,
+            position,
+        )
 
-    named = [
-        position for position, row in enumerate(above) if any(_beside(row, date_column).values())
-    ]
-    return above[max(named, key=merit)] if named else [""] * width
-
-
-def closing_prices(
-    above: list[list[str]], header: list[str], date_column: int, fallback_ticker: str
-) -> dict[int, tuple[str, str]]:
-    """Return (ticker, field) by column for each asset's best close; nothing for a plain table."""
-    quotes = (
-        _stacked_quotes([_beside(row, date_column) for row in above[-3:]])
-        or _joined_quotes(_beside(header, date_column))
-        or _single_quotes(_beside(header, date_column), fallback_ticker)
-    )
-    closes = {column: quote for column, quote in quotes.items() if quote[1].lower() in _CLOSES}
-    best: dict[str, int] = {}
-    for ticker, field in closes.values():
-        best[ticker] = min(best.get(ticker, len(_CLOSES)), _CLOSES.index(field.lower()))
-    return {
-        column: (ticker, field)
-        for column, (ticker, field) in closes.items()
-        if _CLOSES.index(field.lower()) == best[ticker]
-    }
-
-
-def _beside(row: list[str], date_column: int) -> _Row:
-    return {column: cell for column, cell in enumerate(row) if column != date_column}
-
-
-def _stacked_quotes(rows: list[_Row]) -> dict[int, tuple[str, str]]:
-    """A row of fields above or below a row of tickers, as yfinance writes them."""
-    rows = [row for row in rows if any(row.values())]
-    if len(rows) < 2:
-        return {}
-    lower = {column: cell for column, cell in rows[-1].items() if cell}
+    named = [position for position, row in enumerate(above) if beside_dates(row)]
+    names = above[max(named, key=merit)] if named else blank
+    upper, lower = [blank, blank, *filter(beside_dates, above[-3:])][-2:]
     # A workbook merges the upper cells, which leaves all but the first of each group empty.
-    upper, latest = {}, ""
-    for column, cell in rows[-2].items():
-        upper[column] = latest = cell or latest
-    for fields, tickers in ((upper, lower), (lower, upper)):
-        quotes = {column: (tickers[column], fields[column]) for column in lower}
-        if all(ticker and field.lower() in _FIELDS for ticker, field in quotes.values()):
-            return quotes
-    return {}
-
-
-def _joined_quotes(header: _Row) -> dict[int, tuple[str, str]]:
-    """Names such as AAPL.Close, Close_AAPL or ('Close', 'AAPL')."""
-    names = {column: re.sub(r"[()']", "", name) for column, name in header.items() if name}
-    for pattern in (_FIELD_THEN_TICKER, _TICKER_THEN_FIELD):
-        matches = {column: pattern.fullmatch(name) for column, name in names.items()}
-        quotes = {column: (m["ticker"], m["field"]) for column, m in matches.items() if m}
-        if len(quotes) == len(names) > len({ticker for ticker, _ in quotes.values()}):
-            return quotes
-    return {}
-
-
-def _single_quotes(header: _Row, ticker: str) -> dict[int, tuple[str, str]]:
-    """Open, High, Low, Close of one asset. LOW and OPEN are also tickers, hence the share."""
-    names = [name for name in header.values() if name]
-    fields = {column: name for column, name in header.items() if name.lower() in _FIELDS}
-    if len(fields) >= max(2, len(names) / 3):
-        return {column: (ticker, field) for column, field in fields.items()}
-    return {}
+    groups, latest = [], ""
+    for column, cell in enumerate(upper):
+        groups.append(latest := cell if cell and column != block.date_column else latest)
+    others = [cell for row in above[::-1] if row is not names for cell in row if cell]
+    return Header(
+        names, list(zip(groups, lower, strict=True)), [*others, names[block.date_column]][0]
+    )

@@ -16,7 +16,13 @@ _HIGHEST_DECIMAL_VOLATILITY = 1.2
 _LOWEST_PERCENT_VOLATILITY = 3.0
 _HIGHEST_RATE = 0.3  # a year, in decimals
 _ENOUGH_ROWS = 12  # to judge whether a column persists
-_RETURN_NAME = re.compile(r"rf|rfree|(.*[ _])?(ret|returns?)([ _].*)?", re.I)
+RETURN_NAME = re.compile(r"rf|rfree|(.*[ _]|log)?(ret|returns?)([ _].*)?", re.I)
+# LOG is also a ticker, and LN is London: in capitals they count only beside a word for returns.
+_LOG_NAME = re.compile(
+    r"(?<![a-z])(?i:(log|ln)[ _.(-]*(returns?|rets?|rtn|rend\w*|diff\w*|r|prices?|close))(?![a-z])"
+    r"|(?<![A-Za-z])(d?[lL]og(?![A-Za-z])|ln[(_])|(?i:(returns?|rets?)[ _.(,]+(log|ln)(?![a-z]))"
+    r"|(?i:logarit|continuously[ _-]compounded)"
+)
 _FRED_DATE_NAMES = ("DATE", "observation_date")
 _ASK_KIND = "pass kind='prices' or kind='returns'"
 _ASK_UNITS = "pass units='percent' or units='decimal'"
@@ -29,7 +35,7 @@ def infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     if swings.any():
         _refuse_prices_among_returns(values, swings, periods)
         return "returns"
-    if all(_RETURN_NAME.fullmatch(name) for name in values.columns):
+    if all(RETURN_NAME.fullmatch(name) for name in values.columns):
         return "returns"
     if _are_fred_rates(values, date_name):
         raise AmbiguousDataError(
@@ -44,7 +50,7 @@ def infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
             f"about zero like returns nor have the size and smoothness of prices: {_ASK_KIND}"
         )
     about_one = ((level - 1).abs() < 0.25) & (values.min() < 1) & (values.max() > 1)
-    if (about_one & (_roughness(values) > 1)).mean() > 0.5:
+    if (_roughness(values.loc[:, about_one]) > 1).sum() > values.shape[1] / 2:
         raise AmbiguousDataError(
             "its values jump about 1 like gross returns: subtract 1 from them, or if they are "
             "prices pass kind='prices'"
@@ -104,6 +110,10 @@ def infer_series_in_percent(
     return []
 
 
+def says_log(text: str) -> bool:
+    return _LOG_NAME.search(text) is not None
+
+
 def has_returns(values: pd.DataFrame) -> bool:
     return bool(_swings(values).any())
 
@@ -125,6 +135,8 @@ def _roughness(values: pd.DataFrame) -> pd.Series:
 
 def _swings(values: pd.DataFrame) -> pd.Series:
     often_negative = (values < 0).sum() >= 0.1 * (values.abs() > 0).sum().clip(lower=1)
+    if not often_negative.any():
+        return often_negative
     persists = (_roughness(values) < 0.5) & (values.count() >= _ENOUGH_ROWS)
     return often_negative & ~persists & (values.max() > values.min())
 

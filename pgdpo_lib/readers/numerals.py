@@ -12,7 +12,7 @@ from pgdpo_lib.readers.errors import AmbiguousDataError
 
 _MISSING_WORDS = frozenset(
     ["", ".", ",", "..", "-", "--", "—", "na", "n/a", "n.a.", "n,a,", "nd", "null", "none", "<na>"]
-)
+) | {"nan", "nat"}
 _MISSING_CODES = (-99.99, -999.0)  # of French's data library
 _SPREADSHEET_ERROR = re.compile(r"#[a-z/0 ]+[!?]?")
 _STORED_NUMBER = re.compile(r"(?<=\d)\.(?=\d{17}e)")  # how a workbook's own numbers arrive
@@ -25,6 +25,10 @@ _NO_GROUP_MARKS = str.maketrans("", "", ", '")
 def is_number(cell: str) -> bool:
     """Whether a cell is a number under either decimal mark."""
     return re.fullmatch(r"[^\w]*\d[\d.,'\s]*(?:[eE][-+]?\d+)?[^\w]*", cell) is not None
+
+
+def is_missing(cell: str) -> bool:
+    return (cell := cell.lower()) in _MISSING_WORDS or bool(_SPREADSHEET_ERROR.fullmatch(cell))
 
 
 def decimal_mark(columns: Iterable[str], separator: str | None) -> str:
@@ -54,13 +58,12 @@ def decimal_mark(columns: Iterable[str], separator: str | None) -> str:
     return next(iter(certain), ".")
 
 
-def parse_numbers(column: str, mark: str) -> tuple[NDArray[np.float64], bool]:
-    """Return a column's values as written, and whether they carry percent signs.
+def parse_numbers(column: str, mark: str) -> NDArray[np.float64]:
+    """Return a column's values as written, without their percent signs.
 
     The column has a cell a line. A missing value becomes NaN, and a cell that is not a number
     becomes infinite, for the caller to report.
     """
-    has_percent_signs = "%" in column
     text = unicodedata.normalize("NFKC", column).translate(_PLAIN)
     if mark == ",":
         text = (_STORED_NUMBER.sub(",", text) if "e" in text else text).translate(_SWAP_MARKS)
@@ -68,22 +71,22 @@ def parse_numbers(column: str, mark: str) -> tuple[NDArray[np.float64], bool]:
         text = _GROUPED.sub(lambda match: match[0].translate(_NO_GROUP_MARKS), text)
     cells = text.split("\n")
     try:
-        values = np.array(cells, dtype=float)
+        values = np.fromiter(map(float, cells), float, len(cells))
     except ValueError:
         values = np.array([_number(cell) if cell else math.nan for cell in cells])
     values[np.isin(values, _MISSING_CODES)] = np.nan
-    if has_percent_signs:  # 1.5 among 1.2% and 0.8% could be in either unit
+    if "%" in column:  # 1.5 among 1.2% and 0.8% could be in either unit
         unsigned = np.array(["%" not in cell for cell in column.split("\n")])
         values[unsigned & (np.abs(values) > 0)] = np.inf
-    return values, has_percent_signs
+    return values
 
 
 def _number(cell: str) -> float:
     try:
         return float(cell)
     except ValueError:
-        cell = cell.strip().lower()
-    if cell in _MISSING_WORDS or _SPREADSHEET_ERROR.fullmatch(cell):
+        cell = cell.strip()
+    if is_missing(cell):
         return math.nan
     if match := re.fullmatch(r"\( *(\d+\.?\d*) *\)", cell):  # an accountant's negative
         return -float(match[1])

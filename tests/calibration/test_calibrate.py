@@ -136,10 +136,71 @@ def test_mixed_frequencies_and_gaps():
 
 
 def test_a_return_between_prices_of_the_first_is_last_months(tmp_path):
-    firsts = months(24, "MS")
-    (50 * (1 + RETURNS[:24]).cumprod()).set_axis(firsts).to_csv(tmp_path / "prices.csv")
-    known = known_before(pd.Series(range(24), firsts), read_returns(tmp_path / "prices.csv"))
-    assert known["1800-03-01"] == 0  # February's return sees January's average
+    for firsts, options in ((months(24, "MS"), {"dated": "day"}), (months(24, "BMS"), {})):
+        (50 * (1 + RETURNS[:24]).cumprod()).set_axis(firsts).to_csv(tmp_path / "prices.csv")
+        returns = read_returns(tmp_path / "prices.csv", **options)
+        known = known_before(pd.Series(range(24), firsts), returns)
+        assert known.iloc[1] == 0  # February's return, dated in March, sees January's average
+
+
+@pytest.mark.parametrize(
+    ("ends", "starts", "periods"), [("ME", "M", 12), ("QE", "Q", 4), ("W-FRI", "W", 52)]
+)
+def test_closes_labelled_with_the_start_of_their_period(tmp_path, ends, starts, periods):
+    returns, predictor = simulate(months(400, ends), periods)
+    prices = 50 * (1 + returns / 3).cumprod()
+    prices.to_period(starts).to_timestamp().to_csv(path := tmp_path / "prices.csv")
+    expected = calibrate(returns[1:] / 3, 0.03, predictor).summary()
+    calibrate(read_returns(path))  # without a predictor, nothing is in doubt
+    with pytest.warns(DataWarning, match="dated='day' or dated='period'"):
+        assumed = calibrate(read_returns(path), 0.03, predictor)
+    for market in (assumed, calibrate(read_returns(path, dated="period"), 0.03, predictor)):
+        pd.testing.assert_frame_equal(market.summary(), expected)
+
+
+@pytest.mark.parametrize("name", ["Mkt-RF", "MKT_RF", "Excess return", "SMB"])
+def test_the_rate_is_not_taken_twice_from_an_excess_return(name):
+    returns = RETURNS.rename(columns={"A": name})
+    with pytest.warns(DataWarning, match=f"{name} are excess returns.*excess="):
+        by_name = calibrate(returns, 0.03)
+    for market in (by_name, calibrate(RETURNS, 0.03, excess=["A"])):
+        np.testing.assert_allclose(market.excess_return, 12 * RETURNS.mean() - [0, 0.03, 0.03])
+    for excess in (True, False):
+        found = calibrate(returns, 0.03, excess=excess).excess_return
+        np.testing.assert_allclose(found, 12 * RETURNS.mean() - 0.03 * (not excess))
+
+
+@pytest.mark.parametrize("level", [0.0026, 0.0004])
+def test_a_return_on_cash_is_not_taken_for_a_yearly_rate_in_silence(tmp_path, level):
+    cash = pd.Series(level * np.linspace(0.5, 1.5, 360), RETURNS.index)
+    RETURNS.add(cash, axis=0).assign(Bills=cash).to_csv(tmp_path / "returns.csv")
+    table = read_returns(tmp_path / "returns.csv")
+    for rate in (table["Bills"], table[["Bills"]], cash.rename("RF")):
+        with pytest.warns(DataWarning, match="rate_per='period'"):
+            calibrate(table[ASSETS], rate)
+    market = calibrate(table[ASSETS], table["Bills"], rate_per="period", shrinkage=0)
+    np.testing.assert_allclose(market.covariance, 12 * RETURNS.cov())
+    for same in (market, calibrate(RETURNS, level, rate_per="period")):
+        assert same.risk_free == pytest.approx(12 * level)
+    assert calibrate(RETURNS, 12 * table["Bills"]).risk_free == pytest.approx(12 * level, rel=0.01)
+    assert calibrate(RETURNS, cash).risk_free == pytest.approx(level, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    ("freq", "stated"), [("ME", "daily"), ("B", "monthly"), ("D", "daily"), ("2ME", "weekly")]
+)
+def test_a_frequency_that_the_dates_contradict_is_warned_of(freq, stated):
+    with pytest.warns(DataWarning, match=f"frequency='{stated}' was passed, but the dates are"):
+        calibrate(RETURNS.set_axis(months(360, freq)) / 5, frequency=stated)
+
+
+def test_weekend_moves_of_one_asset_count_on_the_monday():
+    days = pd.date_range("2021-01-04", periods=360)
+    prices = (1 + RETURNS / 5).cumprod().set_axis(days)
+    weekdays = prices[days.day_of_week < 5].pct_change()
+    market = calibrate(weekdays.reindex(days).assign(C=prices["C"].pct_change())[1:])
+    assert market.sample.frequency == "daily"
+    pd.testing.assert_frame_equal(market.summary(), calibrate(weekdays[1:]).summary())
 
 
 @pytest.mark.parametrize(
@@ -203,6 +264,8 @@ FAULTS = {
     "two rows for 1800-02-28": {"returns": pd.concat([RETURNS, RETURNS[:1]])},
     "1 to 2,000 columns": {"returns": pd.DataFrame(np.zeros((360, 2001)), RETURNS.index)},
     "risk_free reaches 3": {"risk_free": 3},
+    "rate_per='month' is not": {"rate_per": "month"},
+    "excess: Z are not among": {"excess": ["Z"]},
     "shrinkage must lie": {"shrinkage": 1.5},
     "y does not mean-revert": {"predictors": PREDICTOR + 1.01 ** np.arange(361)},
     "y does not persist": {"predictors": PREDICTOR * (-1) ** np.arange(361)},

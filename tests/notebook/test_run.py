@@ -1,8 +1,10 @@
 """A notebook's parameters and result files."""
 
+import io
 import json
 from pathlib import Path
 
+import matplotlib.figure
 import pandas as pd
 import pytest
 
@@ -163,3 +165,24 @@ def test_names_stay_text_in_a_spreadsheet(tmp_path):
     run, _ = start("", tmp_path)
     run.save_table("t.csv", pd.DataFrame({"@b": [-1.0]}, index=pd.Index(["=a"], name="+c")))
     assert (run.folder / "t.csv").read_text("utf-8-sig").split() == ["'+c,'@b", "'=a,-1.0"]
+
+
+def test_a_run_on_an_updated_file_has_a_folder_of_its_own(tmp_path):
+    data, folders = tmp_path / "my.csv", []
+    for content in ("old", "new", "old"):
+        data.write_text(content)
+        cell = 'returns: str = ""\noutput_dir: str = ""'
+        folders.append(start(f"returns = {str(data)!r}", tmp_path, cell)[0].folder)
+    assert folders[0] == folders[2] != folders[1]
+
+
+@pytest.mark.filterwarnings("error")
+def test_every_name_gets_a_label_that_can_be_drawn(capsys):
+    names = ["Nestlé", "贵州茅台", "トヨタ", "\U0010fffd", "ℊ", ("US", 1)]
+    with matplotlib.rc_context({"font.family": ["DejaVu Serif"]}):
+        labels, figure = pg.legible(names), matplotlib.figure.Figure()
+        figure.add_subplot().barh(list(labels.values()), range(6))
+        figure.savefig(io.BytesIO())
+    assert [labels[name] for name in names[::3]] == ["Nestlé", "asset 4"]
+    assert labels["ℊ"] == "ℊ"  # from another of matplotlib's own fonts
+    assert "call it asset 4" in capsys.readouterr().out

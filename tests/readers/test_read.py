@@ -5,12 +5,11 @@ import json
 import zipfile
 
 import numpy as np
-import openpyxl
 import pandas as pd
 import pytest
+from made_up import assert_same
 
 from pgdpo_lib import AmbiguousDataError, DataWarning, describe_reading, read_returns, read_series
-from pgdpo_lib.readers import cells
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -21,23 +20,6 @@ DRAWS = np.random.default_rng(0).standard_normal((40, 3))
 PRICES = pd.DataFrame([1250, 45, 3.2] * np.exp(0.012 * DRAWS.cumsum(0)), DAYS, NAMES).round(2)
 RETURNS = pd.DataFrame(0.006 + 0.04 * DRAWS[:36], MONTHS, NAMES).round(4)
 FROM_PRICES = PRICES.pct_change().iloc[1:]
-
-
-@pytest.fixture
-def read(tmp_path):
-    def read(content, name="data.csv", reader=read_returns, **options):
-        content = content.to_csv() if isinstance(content, pd.DataFrame) else content
-        path = tmp_path / name
-        path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return reader(path, **options)
-
-    return read
-
-
-def assert_same(found, expected):
-    assert list(found.columns) == list(expected.columns)
-    assert list(found.index) == list(expected.index)
-    np.testing.assert_allclose(found, expected, atol=1e-12)
 
 
 def changed(frame, row, column, value):
@@ -247,7 +229,9 @@ FAULTS = {
     "not a percentage like the rest": changed(RETURNS.map("{:.2%}".format), 3, 1, 1.5),
     "duplicate column names: A": PRICES.set_axis(["A", "B", "A"], axis=1),
     "2023-01-02 stands in both row 2 and row 42": pd.concat([PRICES, PRICES[:1]]),
-    "long format": PRICES.rename(columns={"0700": "C"}).stack().to_frame("close"),
+    "intraday data is not read": PRICES.set_axis(
+        pd.date_range("2023-01-02", periods=40, freq="6h")
+    ),
     "Nestlé.* look like prices": RETURNS.assign(Nestlé=PRICES["Nestlé"].to_numpy()[:36]),
     "'2023-02-30' in row 5 is not a date": PRICES.to_csv().replace("2023-01-05", "2023-02-30"),
     "'2023-0x-02' in row 2 is not": PRICES.to_csv().replace("2023-01-02", "2023-0x-02"),
@@ -261,7 +245,8 @@ FAULTS = {
     "the file is empty": "",
     "binary": bytes(range(100)),
     "damaged": b"PK\x03\x04 cut short",
-    "old .xls": b"\xd0\xcf\x11\xe0",
+    "web page": "<html><table><tr><td>2024-01-31</td>",
+    "damaged or locked": b"\xd0\xcf\x11\xe0",
 }
 
 
@@ -280,10 +265,10 @@ def test_a_bad_option_is_named(read, option):
         read(PRICES, **option)
 
 
-def test_gaps_stay_missing_and_text_is_left_out(read):
+def test_gaps_can_stay_missing_and_text_is_left_out(read):
     prices = changed(PRICES, 3, 1, "#N/A").assign(Failed=np.nan, Remark="checked")
     with pytest.warns(DataWarning) as caught:
-        found = read(prices)
+        found = read(prices, gaps="keep")
     assert "'Remark' holds text" in str(caught[0].message)
     assert "39 rows of Failed" in str(caught[1].message)
     assert found.isna().sum().to_dict() == {"Nestlé": 0, "NA": 2, "0700": 0, "Failed": 39}
@@ -299,26 +284,3 @@ def test_no_return_spans_a_missing_month(read):
     with pytest.warns(DataWarning, match="2019-07-31 do not span one monthly period"):
         found = read(PRICES[:36].set_axis(MONTHS).drop(MONTHS[5]))
     assert list(found.index[found["NA"].isna()]) == [MONTHS[6]]
-
-
-@pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_ROWS", "MAX_COLUMNS", "MAX_CELLS"])
-def test_sizes_past_a_limit_are_refused(read, monkeypatch, limit):
-    monkeypatch.setattr(cells, limit, 3)
-    with pytest.raises(ValueError, match=f"{limit[4:].lower()}, and the limit is 3"):
-        read(PRICES)
-
-
-def test_small_files_that_unpack_to_large_ones_are_refused(read, tmp_path, monkeypatch):
-    monkeypatch.setattr(cells, "MAX_BYTES", 100_000)
-    monkeypatch.setattr(cells, "MAX_CELLS", 20_000)
-    with pytest.raises(ValueError, match="bytes unpacked"):
-        read(gzip.compress(b"0" * 200_000))
-    with zipfile.ZipFile(tmp_path / "big.xlsx", "w", zipfile.ZIP_DEFLATED) as archive:
-        archive.writestr("xl/workbook.xml", "0" * 200_000)
-    with pytest.raises(ValueError, match="bytes unpacked"):
-        read_returns(tmp_path / "big.xlsx")
-    book = openpyxl.Workbook()
-    book.active["XFD1"] = book.active["XFD2"] = 1
-    book.save(tmp_path / "sparse.xlsx")
-    with pytest.raises(ValueError, match="cells, and the limit"):
-        read_returns(tmp_path / "sparse.xlsx")

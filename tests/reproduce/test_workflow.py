@@ -296,7 +296,8 @@ def test_a_lost_cluster_stops_the_command_and_finished_runs_stay(
     set_parameters(project, "05_tiny_n1", hang=str(started))
     monkeypatch.setattr(on_cluster, "_PATIENCE_SECONDS", 3)
     arguments = ["reproduce", "--table", "first", "--table", "second"]
-    with local_cluster() as local, ThreadPoolExecutor(1) as thread:
+    brief = pytest.importorskip("dask").config.set({"distributed.comm.timeouts.connect": "3s"})
+    with brief, local_cluster() as local, ThreadPoolExecutor(1) as thread:
         command = thread.submit(cli.main, [*arguments, "--scheduler", local.scheduler_address])
         wait_until(lambda: (started.exists() and receipt.exists()) or command.done())
         if lost == "scheduler":
@@ -304,9 +305,9 @@ def test_a_lost_cluster_stops_the_command_and_finished_runs_stay(
         else:
             local.sync(local.workers[0].close, executor_wait=False)
         assert command.result(timeout=90) == 2
+        if not has_ended(kernel := int(started.read_text())):
+            os.kill(kernel, signal.SIGKILL)
     assert re.search(f"{lost}.* 1 of 2 runs to go", capsys.readouterr().err)
-    if not has_ended(kernel := int(started.read_text())):
-        os.kill(kernel, signal.SIGKILL)
     assert cli.main(arguments) == 0
     assert "1 to run, 1 finished" in capsys.readouterr().out
 

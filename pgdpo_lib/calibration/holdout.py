@@ -1,0 +1,102 @@
+"""Fit and solve on the earlier data, then trade through the rest."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pgdpo_lib.calibration.calibrate import calibrate
+from pgdpo_lib.calibration.observations import MIN_OBSERVATIONS, by_period
+from pgdpo_lib.checks import number
+from pgdpo_lib.deployment.policy import Policy
+from pgdpo_lib.deployment.solve import solve
+from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model.utility import CRRA
+from pgdpo_lib.readers.frequency import periods_per_year
+
+
+@dataclass(frozen=True)
+class HoldOut:
+    """What three rules earned on data that they had not seen: solve, Myopic and Equal weights."""
+
+    policy: Policy  # solved on the earlier data
+    weights: dict[str, pd.DataFrame]  # of each rule: a row a period, and a column an asset
+    excess_returns: pd.DataFrame  # a row a period, and a column a rule
+    growth: pd.DataFrame  # the factor by which wealth grew in each period
+    periods_per_year: int
+
+    def scores(self) -> pd.DataFrame:
+        """A row for each rule, in yearly figures."""
+        periods, utility = self.periods_per_year, self.policy.problem.utility
+        assert isinstance(utility, CRRA)
+        with np.errstate(divide="ignore"):
+            if utility.gamma == 1:
+                sure = self.growth.apply(np.log).mean().apply(np.exp)
+            else:
+                sure = (self.growth ** (1 - utility.gamma)).mean() ** (1 / (1 - utility.gamma))
+        scores = {
+            "excess_return": periods * self.excess_returns.mean(),
+            "volatility": np.sqrt(periods) * self.excess_returns.std(),
+            "certainty_equivalent_return": sure**periods - 1,
+        }
+        return pd.DataFrame(scores)
+
+
+def hold_out(
+    problem: Problem,
+    returns: pd.DataFrame | pd.Series,
+    risk_free: float | pd.Series | pd.DataFrame = 0.03,
+    predictors: pd.Series | pd.DataFrame | None = None,
+    *,
+    share: float = 0.25,
+    seed: int = 0,
+    frequency: str | None = None,
+    shrinkage: float | None = None,
+    excess: bool | Sequence[Hashable] | None = None,
+    rate_per: str | None = None,
+) -> HoldOut:
+    """Test `problem`'s preferences and limits on the latest `share` of the complete rows.
+
+    Its market is replaced by one that `calibrate` fits to the rows before those, with the same
+    arguments. Each period is traded on what was known at its start, as if wealth were 1, and the
+    clock restarts at the horizon. Equal weights ignore both the model and the limits.
+    """
+    if not isinstance(problem, Problem) or type(problem.utility) is not CRRA or problem.income:
+        raise ValueError("problem must be a Problem with CRRA utility and no income")
+    if number("share", share, at_least=0) >= 1:
+        raise ValueError(f"share must be below 1, not {share!r}")
+    data = by_period(returns, risk_free, predictors, frequency, excess, rate_per)
+    is_usable = data.returns.notna().all(axis=1) & data.before.notna().all(axis=1)
+    rows = np.flatnonzero(is_usable & data.rates.notna())
+    later = rows[round(len(rows) * (1 - share)) :]
+    if len(later) < MIN_OBSERVATIONS:
+        raise ValueError(f"fewer than {MIN_OBSERVATIONS} usable periods are held out")
+    earlier = data.returns.iloc[: later[0]]
+    market = calibrate(
+        earlier,
+        risk_free,
+        predictors,
+        frequency=frequency,
+        shrinkage=shrinkage,
+        excess=False,  # `by_period` has made them total returns
+        rate_per=rate_per or "year",
+    )
+    policy = solve(replace(problem, market=market), seed=seed)
+
+    periods = periods_per_year(market.sample.frequency)
+    earned, cash = data.returns.iloc[later], data.rates.iloc[later] / periods
+    clock, known = (later - later[0]) / periods % problem.horizon, data.before.iloc[later]
+    held = {
+        "solve": policy.weights(clock, 1.0, known),
+        "Myopic": policy.myopic().weights(clock, 1.0, known),
+        "Equal weights": np.full(earned.shape, 1 / market.n),
+    }
+    weights = {
+        rule: pd.DataFrame(np.asarray(shares), earned.index, earned.columns)
+        for rule, shares in held.items()
+    }
+    above_cash = earned.sub(cash, axis=0)
+    gains = pd.DataFrame({rule: (above_cash * weights[rule]).sum(axis=1) for rule in weights})
+    growth = (1 + gains.add(cash, axis=0)).clip(lower=0)  # a loss of everything is final
+    return HoldOut(policy, weights, gains, growth, periods)

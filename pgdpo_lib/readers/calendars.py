@@ -1,0 +1,137 @@
+"""Put assets that are dated differently on the same dates."""
+
+import numpy as np
+import pandas as pd
+
+from pgdpo_lib.checks import Array, listing
+from pgdpo_lib.readers.errors import AmbiguousDataError, Reading
+from pgdpo_lib.readers.frequency import LONGEST_CLOSURE, usual_frequency
+
+_PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
+_TRADING_DAYS = 252
+
+
+def on_shared_periods(values: pd.DataFrame, dated: str | None, reading: Reading) -> pd.DataFrame:
+    """Give a week, month, quarter or year one row, if the assets end it on different days."""
+    frequency = _shared_frequency(values)
+    if frequency not in _PERIODS:
+        return values
+    periods = pd.DatetimeIndex(values.index).to_period(_PERIODS[frequency])
+    if not periods.is_unique:  # rows that only other columns of the file fill
+        is_kept = values.notna().any(axis=1).to_numpy() | ~periods.duplicated(keep=False)
+        values, periods = values[is_kept], periods[is_kept]
+    days = values.index.to_series().groupby(periods)
+    if not periods.is_unique and values.groupby(periods).count().max(axis=None) == 1:
+        first, last = days.min(), days.max()
+        is_far = last - first > pd.Timedelta(days=2 if frequency == "weekly" else LONGEST_CLOSURE)
+        if is_far.any() and dated != "period":
+            raise AmbiguousDataError(
+                f"some assets are dated {first[is_far].iloc[0]:%Y-%m-%d} and others "
+                f"{last[is_far].iloc[0]:%Y-%m-%d}: if all close their {frequency} periods, "
+                "pass dated='period', or else pick one sort with columns="
+            )
+        reading.notes.append(f"{len(values) - len(last)} dates joined to others of their period")
+        values = values.groupby(periods).last().set_axis(pd.DatetimeIndex(last, name="date"))
+        periods = periods.unique()
+    if dated == "period" and periods.is_unique:
+        ends = periods.to_timestamp(how="end").normalize().as_unit("us")
+        values = values.set_axis(ends.rename("date"))
+    return values
+
+
+def are_period_starts(dates: pd.DatetimeIndex, frequency: str) -> bool:
+    """Prices on every Monday or 1st, holiday or not, are labelled with their period's start."""
+    is_start = dates.day_of_week == 0 if frequency == "weekly" else dates.day == 1
+    return frequency in _PERIODS and bool(is_start[:-1].all())  # the last period may be under way
+
+
+def on_common_days(
+    values: pd.DataFrame, are_prices: bool, gaps: str | None, reading: Reading
+) -> pd.DataFrame:
+    """Leave out each day on which some asset did not trade, and keep the others' moves."""
+    if are_prices:
+        values = values.dropna(how="all")
+    if gaps == "keep" or not values.isna().any(axis=None):
+        return values
+    is_weekly = closed_every_week(values)
+    is_closed = is_weekly | _in_short_gap(values)
+    if not are_prices and gaps is None and np.count_nonzero(is_closed) < 3:
+        return values  # a return that is missing once is more likely lost than a holiday
+    if not is_closed.any():
+        return values
+    steps = np.diff(_days(values)[~is_closed])
+    steps = steps[steps <= LONGEST_CLOSURE]
+    common = 365.25 / steps.mean() if len(steps) else 0
+    lacking = (
+        values[is_closed & ~is_weekly].isna().sum().sort_values(ascending=False, kind="stable")
+    )
+    cause = f"the assets share only {common:.0f} days a year"
+    cause += f" ({listing(lacking.index[lacking > 0], 3)} lack others)" * bool(lacking.any())
+    if gaps is None and common < (0.7 if are_prices else 0.85) * _TRADING_DAYS:
+        reading.warnings.append(
+            f"{cause}, so the moves across gaps were left missing: pass gaps='merge' to keep them"
+        )
+        return values
+    if common < 0.93 * _TRADING_DAYS and len(steps) >= 60:
+        reading.warnings.append(
+            f"{cause}, and a year counts {_TRADING_DAYS}, so yearly means and variances will be "
+            f"{_TRADING_DAYS / common - 1:.0%} too high: pass gaps='keep', or use weekly data"
+        )
+    elif not are_prices and gaps is None and values[is_closed & ~is_weekly].notna().any(axis=None):
+        reading.warnings.append(
+            "days on which only some assets have a return were taken for holidays, and compounded "
+            "into the next day: if those returns are simply missing, pass gaps='keep'"
+        )
+    reading.notes.append(
+        f"{np.count_nonzero(is_closed):,} days on which some asset did not trade were merged into "
+        f"the next, which leaves {common:.0f} a year"
+    )
+    return values[~is_closed] if are_prices else compounded(values, is_closed)
+
+
+def closed_every_week(values: pd.DataFrame) -> Array:
+    """Whether each row falls on a day of the week on which some asset never trades."""
+    weekday = pd.DatetimeIndex(values.index).day_of_week
+    counts = values.notna().groupby(weekday).sum()
+    counts = counts.loc[:, counts.sum() >= 15]
+    is_usual = np.bincount(weekday, minlength=7)[counts.index] >= 3
+    return np.isin(weekday, counts.index[(counts < 0.01 * counts.sum()).any(axis=1) & is_usual])
+
+
+def compounded(returns: pd.DataFrame, is_closed: Array) -> pd.DataFrame:
+    """The returns of the open days, each with those of the closed days before it."""
+    following = np.cumsum(~is_closed) - ~is_closed
+    carried = (1 + returns[is_closed]).groupby(following[is_closed]).prod() - 1
+    kept = returns[~is_closed]
+    earlier = carried.reindex(range(len(kept)), fill_value=0).to_numpy()
+    return kept + earlier * (1 + kept)
+
+
+def _shared_frequency(values: pd.DataFrame) -> str | None:
+    days, present = _days(values), values.notna().to_numpy()
+    if present.all():
+        return usual_frequency(days)
+    named: dict[str | None, list[str]] = {}
+    for at, name in enumerate(values.columns):
+        if np.count_nonzero(present[:, at]) > 2:
+            named.setdefault(usual_frequency(days[present[:, at]]), []).append(str(name))
+    named.pop(None, None)
+    if len(named) > 1:
+        sorts = " and ".join(f"{sort} ({listing(names, 3)})" for sort, names in named.items())
+        raise AmbiguousDataError(
+            f"it joins columns of different frequency, {sorts}: pick one sort with columns="
+        )
+    return next(iter(named), None)
+
+
+def _in_short_gap(values: pd.DataFrame) -> Array:
+    days, is_inside = _days(values), np.zeros(len(values), bool)
+    for present in values.notna().to_numpy().T:
+        rows = np.flatnonzero(present)
+        for at in np.flatnonzero((np.diff(rows) > 1) & (np.diff(days[rows]) <= LONGEST_CLOSURE)):
+            is_inside[rows[at] + 1 : rows[at + 1]] = True
+    return is_inside
+
+
+def _days(values: pd.DataFrame) -> Array:
+    return values.index.to_numpy().astype("datetime64[D]").astype(int)

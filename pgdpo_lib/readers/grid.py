@@ -1,0 +1,63 @@
+"""The cells of a text file or a sheet, and the limits on their size."""
+
+import datetime
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import filterfalse, zip_longest
+
+from pgdpo_lib.readers.numerals import is_missing
+
+JOINT = "\x1f"
+LIMITS = {"bytes": 300_000_000, "rows": 5_000_000, "columns": 16_384, "cells": 20_000_000}
+
+
+def check_size(size: int, unit: str, when: str = "") -> None:
+    if size > LIMITS[unit]:
+        raise ValueError(
+            f"it has at least {size:,} {unit}{when}, and the limit is {LIMITS[unit]:,}"
+        )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A row is kept as one string, in a third of the room. `notes` tell how it was rearranged."""
+
+    rows: list[str]
+    sheet: str | None = None
+    separator: str | None = None
+    encoding: str | None = None
+    day_zero: datetime.date = datetime.date(1899, 12, 30)  # of dates that are stored as numbers
+    notes: tuple[str, ...] = ()
+
+    def cells(self, row: int) -> list[str]:
+        return self.rows[row].split(JOINT)
+
+    def column(self, column: int) -> list[str]:
+        starts = (row.split(JOINT, column + 1) for row in self.rows)
+        return [cells[column].strip() if column < len(cells) else "" for cells in starts]
+
+    @cached_property
+    def sampled_rows(self) -> list[int]:
+        """The first rows that are not blank, and others spread over the rest."""
+        filled = [row for row, text in enumerate(self.rows) if text and not text.isspace()]
+        return filled[:20] + filled[20 :: len(filled) // 60 + 1]
+
+    @cached_property
+    def sample(self) -> list[list[str]]:
+        """For each column, its filled cells in the sampled rows."""
+        columns = zip_longest(*map(self.cells, self.sampled_rows), fillvalue="")
+        return [list(filterfalse(is_missing, map(str.strip, cells))) for cells in columns]
+
+    def rearranged(self, rows: Iterable[Iterable[str]], note: str) -> "Grid":
+        return replace(self, rows=list(map(JOINT.join, rows)), notes=(*self.notes, note))
+
+    def with_columns(self, columns: dict[int, list[str]], note: str) -> "Grid":
+        def changed(row: int) -> list[str]:
+            cells = self.cells(row)
+            for column in columns:
+                if column < len(cells):
+                    cells[column] = columns[column][row]
+            return cells
+
+        return self.rearranged(map(changed, range(len(self.rows))), note)

@@ -1,0 +1,123 @@
+"""From a file on disk to grids of text cells: encodings and separators."""
+
+import codecs
+import csv
+import re
+from collections.abc import Generator
+from pathlib import Path
+
+from pgdpo_lib.readers.archives import ZIP, unpacked
+from pgdpo_lib.readers.dates import may_be_date
+from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.readers.grid import JOINT, LIMITS, Grid, check_size
+from pgdpo_lib.readers.workbooks import XLS, sheet_grids
+
+_SEPARATORS = "\t;|,"  # the comma is last because it also stands inside numbers and dates
+_BYTE_ORDER_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_HEAD = 2_000_000  # bytes from which the separator is judged
+
+
+def load_grids(
+    path: Path, sheet: str | int | None, encoding: str | None
+) -> Generator[Grid, None, None]:
+    """Yield the one grid of a text file, or a grid for each sheet that may hold the data."""
+    if not path.is_file():
+        raise ValueError(f"there is no such file (looked for {path.absolute()})")
+    check_size(path.stat().st_size, "bytes")
+    try:
+        content = unpacked(path.read_bytes())
+    except ValueError:
+        raise
+    except Exception as error:  # each packer has errors of its own
+        raise ValueError(f"the file cannot be opened or is damaged: {error}") from error
+    if content.startswith((ZIP, XLS)):
+        yield from sheet_grids(content, sheet)
+    elif sheet is not None:
+        raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook")
+    else:
+        encodings = [encoding] if encoding else _likely_encodings(content)
+        separator = _separator(content[:_HEAD], encodings[0])
+        _check_text_size(content, separator)
+        text, encoding = _decoded(content, encodings)
+        del content
+        yield Grid(_rows(text, separator), None, separator, encoding)
+
+
+def _likely_encodings(content: bytes) -> list[str]:
+    marked = [name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)]
+    if content[:200].count(0) > len(content[:200]) / 3:
+        marked.append("utf-16-be" if content[0] == 0 else "utf-16-le")
+    return marked[:1] or ["utf-8", "cp1252"]
+
+
+def _separator(head: bytes, encoding: str) -> str:
+    """Under the right separator, a date stands in a cell of its own."""
+    try:
+        lines = head.decode(encoding, "replace").lstrip("\ufeff").splitlines()
+    except LookupError:
+        raise ValueError(f"encoding={encoding!r} is not a known text encoding") from None
+    sample = [line[:2000] for line in lines[:: len(lines) // 100 + 1] + lines[:100]]
+    if re.match(r"\s*<(!doctype|\?xml|html|table)", "".join(sample[:1]), re.I):
+        raise ValueError("this is a web page or XML, whatever its name: save it as CSV or .xlsx")
+
+    def dated_lines(mark: str) -> int:
+        cell = re.compile(rf'\s*"([^"]*)"|([^{mark}]+)')
+        found = (cell.findall(line)[:50] for line in sample if mark in line)
+        return sum(any(may_be_date(a or b) for a, b in cells) for cells in found)
+
+    best = max(_SEPARATORS, key=lambda mark: (dated_lines(mark), "".join(sample).count(mark) > 0))
+    return " " if dated_lines(" ") > 2 * dated_lines(best) + 1 else best
+
+
+def _check_text_size(content: bytes, separator: str) -> None:
+    """Count in the bytes, because text and lines take several times their room."""
+    rows, end = max((content.count(end), end) for end in (b"\r", b"\n"))
+    check_size(rows, "rows")
+    mark = separator.encode()
+    check_size(content.count(mark) + rows, "cells")
+    start = 0
+    while start < len(content):  # in strides, since a short line cannot be too wide
+        stop = content.find(end, start + LIMITS["columns"]) + 1 or len(content)
+        last = content.rfind(end, start, stop - 1) + 1 or start
+        check_size(content.count(mark, last, stop) + 1, "columns")
+        start = stop
+
+
+def _decoded(content: bytes, encodings: list[str]) -> tuple[str, str]:
+    for name in encodings:
+        try:
+            text = content.decode(name)
+        except UnicodeError as error:
+            failure = str(error)
+        else:
+            if "\0" in text:
+                raise ValueError("this is a binary file, neither CSV text nor a workbook")
+            return text.lstrip("\ufeff"), name
+    raise AmbiguousDataError(f"it is not text in a known encoding ({failure}): pass encoding=")
+
+
+def _rows(text: str, separator: str) -> list[str]:
+    if not text or text.isspace():
+        raise ValueError("the file is empty")
+    if "\r" in text:
+        text = text.replace("\r\n", "\n").replace("\r", "\n")
+    if separator == " ":
+        text = re.sub(r"^ +| +$", "", text, flags=re.M)
+    elif '"' not in text:
+        return text.replace(separator, JOINT).split("\n")
+    lines = (f"{line} " if line.count('"') % 2 else line for line in text.split("\n"))
+    # The added space stands for a break inside a name.
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True, strict=True)
+    rows = []
+    try:
+        for cells in reader:
+            rows.append(JOINT.join(cells))
+            rows += [""] * (reader.line_num - len(rows))  # messages count rows as an editor does
+    except csv.Error as error:
+        raise ValueError(f"row {len(rows) + 1} has unbalanced quotes ({error})") from None
+    return rows

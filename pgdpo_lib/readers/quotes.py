@@ -1,0 +1,163 @@
+"""Where a file has several fields for an asset, pick the one that gives its returns."""
+
+import re
+from collections.abc import Iterator
+
+from pgdpo_lib.checks import listing
+from pgdpo_lib.readers import bands
+from pgdpo_lib.readers.columns import Column
+from pgdpo_lib.readers.errors import AmbiguousDataError, Reading
+from pgdpo_lib.readers.extras import is_counter, is_volume
+from pgdpo_lib.readers.meaning import RETURN_NAME
+
+# Names settle a file too short for its numbers to tell. Only an adjusted close counts dividends.
+_CLOSES = (
+    *("adj close", "adj. close", "adj_close", "adjclose", "adjusted close", "adjusted_close"),
+    *("adjusted", "close", "close/last", "px_last", "last", "price"),
+)
+_FIELDS = (
+    *(*_CLOSES, "open", "high", "low", "bid", "ask", "volume", "vol."),
+    *("dividends", "stock splits", "capital gains", "repaired?"),
+)
+_KNOWN = "|".join(map(re.escape, _FIELDS))
+_JOINED = [
+    re.compile(pattern, re.I)
+    for field, mark in ((_KNOWN, "[ _.,-]+"), *((f"[^{m}]+", f"[{m}] ?") for m in "_,. -"))
+    for pattern in (
+        rf"(?P<field>{field}){mark}(?P<asset>.+)",
+        rf"(?P<asset>.+?){mark}(?P<field>{field})",
+    )
+]
+
+_Fields = dict[str, Column]
+_Assets = dict[str, _Fields]
+
+
+def closing_prices(
+    columns: list[Column], wanted: list[str] | None, field: str | None, reading: Reading
+) -> list[Column]:
+    """A column for each asset of a table of quotes, or the columns of a plain table as they are."""
+    for assets in _groupings(columns, reading.stem):
+        if wanted and set(wanted) <= {column.name for column in columns} - set(assets):
+            continue
+        is_lone = list(assets) == [reading.stem]
+        if chosen := _picked(assets, field) if field else _closes(assets, is_lone, reading):
+            return _named_after_assets(chosen, assets, reading)
+    if field:
+        raise ValueError(f"field={field!r} is not among {listing(c.name for c in columns)}")
+    is_searched = reading.of_assets and not wanted and 1 < len(columns) <= bands.MOST_FIELDS
+    if is_searched and (pair := bands.twins(bands.log_prices({c.name: c.series for c in columns}))):
+        reading.warnings.append(
+            f"{pair[0]!r} and {pair[1]!r} look like two quotes of one asset: pick with columns="
+        )
+    return columns
+
+
+def one_field(columns: list[Column], field: str | None, reading: Reading) -> list[Column]:
+    """The same where the layout has told the assets, so that a choice must be made."""
+    assets = _grouped(columns, [column.labels for column in columns])
+    if not assets:
+        raise ValueError(f"duplicate column names: {listing({c.name: 0 for c in columns})}")
+    if not field and (chosen := _closes(assets, False, reading)):
+        return _named_after_assets(chosen, assets, reading)
+    fields = _fullest(assets)
+    usable = [
+        name
+        for name, column in fields.items()
+        if not (column.is_text or is_counter(column) or is_volume(column))
+    ]
+    if field is None:
+        varying = [name for name in usable if fields[name].series.nunique() > 1] or usable
+        named = [name for name in varying if name.lower() in _CLOSES or RETURN_NAME.fullmatch(name)]
+        if not (choice := varying if len(varying) == 1 else named):
+            raise AmbiguousDataError(f"each asset has {listing(fields)}: pick one with field=")
+        field = min(choice, key=lambda name: not RETURN_NAME.fullmatch(name))
+    if not (chosen := _picked(assets, field)):
+        raise ValueError(f"field={field!r} is not among {listing(fields)} for every asset")
+    return _named_after_assets(chosen, assets, reading)
+
+
+def _groupings(columns: list[Column], stem: str) -> Iterator[_Assets]:
+    """Each way to read the header as assets and fields: in two rows, in one, or of one asset."""
+    stacked = [column.labels for column in columns]
+    labelings = [stacked, [pair[::-1] for pair in stacked]] if all(map(all, stacked)) else []
+    names = [re.sub(r"[()']", "", column.name) for column in columns]
+    for pattern in _JOINED:
+        if all(map(pattern.fullmatch, names)):
+            pairs = [(m["asset"], m["field"]) for m in map(pattern.fullmatch, names) if m]
+            labelings += [pairs] * (len(dict(pairs)) < len(pairs))
+    labelings.append([(stem, column.name) for column in columns])
+    return filter(None, (_grouped(columns, labels) for labels in labelings))
+
+
+def _grouped(columns: list[Column], labels: list[tuple[str, str]]) -> _Assets:
+    assets: _Assets = {}
+    for column, (asset, field) in zip(columns, labels, strict=True):
+        assets.setdefault(asset, {})[field] = column
+    return assets if len(set(labels)) == len(labels) else {}
+
+
+def _fullest(assets: _Assets) -> _Fields:
+    return max(assets.values(), key=lambda fields: sum(len(c.text) for c in fields.values()))
+
+
+def _picked(assets: _Assets, field: str) -> dict[str, str]:
+    is_shared = all(field in fields for fields in assets.values())
+    return dict.fromkeys(assets, field) if is_shared else {}
+
+
+def _closes(assets: _Assets, is_lone: bool, reading: Reading) -> dict[str, str]:
+    """The field that is each asset's close, or nothing if these are not quotes."""
+    fields = _fullest(assets)
+    named = {asset: _named_close(fields, is_lone) for asset, fields in assets.items()}
+    close = _named_close(fields, is_lone)
+    is_plain = close and all(name.lower() in _FIELDS for name in fields)
+    if not is_plain and reading.of_assets and 1 < len(fields) <= bands.MOST_FIELDS:
+        shown = _shown_close(fields, close, reading)
+        if shown != close:
+            named = _picked(assets, shown) or {"": ""}
+    if not all(named.values()):
+        return {}
+    reading.are_closes = True
+    return named
+
+
+def _named_close(fields: _Fields, is_lone: bool) -> str:
+    """LOW and OPEN are also tickers, so enough of the names must be those of fields."""
+    known = [name for name in fields if name.lower() in _FIELDS]
+    is_quoted = len(known) >= max(2, len(fields) / 3) or (len(known) == len(fields) and not is_lone)
+    return _best_name(known) if is_quoted else ""
+
+
+def _best_name(names: list[str]) -> str:
+    return next((name for close in _CLOSES for name in names if name.lower() == close), "")
+
+
+def _shown_close(fields: _Fields, close: str, reading: Reading) -> str:
+    """The close as the numbers show it, in any language."""
+    series = {name: column.series for name, column in fields.items() if not is_volume(column)}
+    logs = bands.log_prices(series)
+    if not close and (band := bands.band(logs)):
+        close = _best_name(band[2]) or bands.latest(logs, *band) or ""
+        if not close:
+            raise AmbiguousDataError(
+                f"{listing([*band[:2], *band[2]])} are quotes of one asset, and the numbers do not "
+                "show which is the close: name it with field="
+            )
+    if close not in logs:
+        return close
+    others = [name for name in logs if name != close and name.lower() not in _FIELDS]
+    adjusted = [name for name in others if bands.is_adjusted(series[name], series[close])]
+    if apart := [n for n in others if n not in adjusted and bands.goes_its_own_way(logs, n, close)]:
+        reading.warnings.append(
+            f"the file has one asset's quotes, and {listing(apart)} was left out although it may "
+            "be another asset: to keep it, name all that you want in columns="
+        )
+    return adjusted[0] if adjusted and not close.lower().startswith("adj") else close
+
+
+def _named_after_assets(chosen: dict[str, str], assets: _Assets, reading: Reading) -> list[Column]:
+    reading.fields = sorted(set(chosen.values()))
+    if others := [name for name in _fullest(assets) if name not in reading.fields]:
+        reading.notes.append(f"other fields left out: {listing(others)}")
+    return [assets[asset][field].renamed(asset) for asset, field in chosen.items()]

@@ -1,0 +1,113 @@
+"""The sheets of an .xlsx, .xls or .ods file as grids.
+
+calamine holds every cell between a sheet's corners, and ends its process if memory runs out. A file
+of a few kilobytes can cause that, so it runs in a process of its own, `sheet_server.py`.
+"""
+
+import datetime
+import io
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from pgdpo_lib.checks import listing
+from pgdpo_lib.readers.archives import member_of
+from pgdpo_lib.readers.grid import LIMITS, Grid, check_size
+
+XLS = b"\xd0\xcf\x11\xe0"
+_MEMORY = 950_000_000
+_XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00"  # the record DATEMODE, of two bytes, which hold 1
+
+
+def sheet_grids(content: bytes, sheet: str | int | None) -> Iterator[Grid]:
+    with _server(content) as (ask, answer):
+        sheets = json.loads(answer())
+        names = [
+            name
+            for position, (name, is_visible) in enumerate(sheets)
+            if sheet in (position, name) or (sheet is None and is_visible)
+        ]
+        if not names:
+            raise ValueError(f"sheet={sheet!r} is not among {listing(name for name, _ in sheets)}")
+        for name in names:
+            ask(name)
+            height, width = json.loads(answer())
+            for size, unit in ((height, "rows"), (width, "columns"), (height * width, "cells")):
+                check_size(size, unit)
+            rows, size = [], 0
+            for _ in range(height):
+                rows.append(answer())
+                check_size((size := size + len(rows[-1])) // 2, "bytes", " unpacked")
+            grid = Grid(rows, sheet=name)
+            if _counts_from_1904(content):
+                note = "the workbook counts days from 1904"
+                grid = replace(grid, day_zero=datetime.date(1904, 1, 1), notes=(note,))
+            yield grid
+
+
+@contextmanager
+def _server(content: bytes) -> Iterator[tuple[Callable[[str], None], Callable[[], str]]]:
+    """Two functions: one asks for a sheet, and the other returns the next line of the answer."""
+    with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
+        (book := Path(folder, "book")).write_bytes(content)
+        script = Path(__file__).with_name("sheet_server.py")
+        process = subprocess.Popen(
+            [sys.executable, "-P", script, book, str(_MEMORY)],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=log,
+            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))},
+        )
+
+        def ask(name: str) -> None:
+            assert process.stdin
+            process.stdin.write(f"{json.dumps(name)}\n".encode())
+            process.stdin.flush()
+
+        def answer() -> str:
+            assert process.stdout
+            if (line := process.stdout.readline()).endswith(b"\n"):
+                return line[:-1].decode()
+            process.wait()
+            log.seek(0)
+            raise ValueError(_failure(log.read().decode(errors="replace").strip()))
+
+        with process:
+            try:
+                yield ask, answer
+            finally:
+                process.kill()
+
+
+def _failure(log: str) -> str:
+    if re.search("memory|capacity overflow|exceed|too many|too large", log, re.I):
+        return (
+            "the workbook is too large: the limit is 1 GB of memory, and for a sheet "
+            f"{LIMITS['columns']:,} columns and {LIMITS['cells']:,} cells up to the last one filled"
+        )
+    return (
+        f"the workbook is damaged or locked ({log.splitlines()[-1] if log else 'no cause given'})"
+    )
+
+
+def _counts_from_1904(content: bytes) -> bool:
+    """calamine knows this for cells that are formatted as dates, but not for plain numbers."""
+    if content.startswith(XLS):
+        start = max(content.find(b"\x09\x08\x10\x00\x00\x06\x05\x00"), 0)  # the workbook's settings
+        return _XLS_FROM_1904 in content[start : start + 2048]
+    archive = zipfile.ZipFile(io.BytesIO(content))
+    for name in {"xl/workbook.xml", "content.xml"} & set(archive.namelist()):
+        flag = rb"""date1904=["'](1|true)|null-date table:date-value=["']1904"""
+        try:
+            return re.search(flag, member_of(archive, name)) is not None
+        except zipfile.BadZipFile as error:
+            raise ValueError(f"the workbook is damaged ({error})") from error
+    return False
