@@ -75,7 +75,7 @@ def excess_columns(
         return found, [message] * bool(found)
     if isinstance(excess, bool | np.bool_):
         return list(names) if excess else [], []
-    given = [excess] if isinstance(excess, str) else list(excess)
+    given: list[Hashable] = [excess] if isinstance(excess, str) else list(excess)
     if unknown := [name for name in given if name not in names]:
         raise ValueError(f"excess: {listing(unknown)} are not among the returns, {listing(names)}")
     return given, []

@@ -1,6 +1,8 @@
 """Find the tables in a grid: runs of dated rows, among titles, prose and footers."""
 
+from array import array
 from collections import Counter
+from collections.abc import MutableSequence
 from dataclasses import dataclass, field
 
 from pgdpo_lib.checks import listing
@@ -15,7 +17,7 @@ class Block:
 
     date_column: int
     above: list[int]
-    rows: list[int] = field(default_factory=list)
+    rows: MutableSequence[int] = field(default_factory=lambda: array("q"))  # a quarter of the room
     footers: list[int] = field(default_factory=list)
     title: str = ""
 

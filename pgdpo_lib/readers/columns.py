@@ -61,9 +61,7 @@ def columns_of(
 ) -> tuple[list[Column], bool | None]:
     """The columns beside the dates, and whether the dates have the day first."""
     texts, rows = _texts(grid, block, header.names), np.array(block.rows)
-    dates, dayfirst = parse_dates(
-        texts[block.date_column].split("\n"), rows, dayfirst, grid.day_zero
-    )
+    dates, dayfirst = parse_dates(texts[block.date_column], rows, dayfirst, grid.day_zero)
     columns = [
         Column(name, labels, place, text, dates, rows)
         for place, (name, labels, text) in enumerate(

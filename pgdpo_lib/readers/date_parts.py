@@ -27,7 +27,8 @@ def with_whole_dates(grid: Grid) -> Grid:
             return grid
     if translated := {at: english for at in worded if (english := _in_english(grid.column(at)))}:
         return grid.with_columns(translated, "month names translated")
-    changes, note = {}, ""
+    changes: dict[int, list[str]] = {}
+    note = ""
     for at, cells in enumerate(grid.sample):
         if sum(map(bool, map(_year_and_fraction, cells))) > len(cells) / 2:
             years = grid.column(at)

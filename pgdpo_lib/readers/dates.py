@@ -11,6 +11,7 @@ import pandas as pd
 from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.errors import AmbiguousDataError
 from pgdpo_lib.readers.frequency import regular_share
+from pgdpo_lib.readers.grid import factorized
 from pgdpo_lib.readers.month_names import ENGLISH
 
 _MONTHS = {
@@ -37,7 +38,7 @@ _SPELLINGS = [
         rf"{YEAR}[-/ ]*{_NAME}(?:[-/ ]+(?P<day>\d\d?))?",
         rf"{YEAR}[- ]?q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4])[- ]?{YEAR}",
-        YEAR,
+        rf"{YEAR}(?:\.0)?",
         r"(?P<serial>[1-6]\d{4})(?:\.0)?",
     )
 ]
@@ -77,11 +78,11 @@ def is_bare_number(cell: str) -> bool:
 
 
 def parse_dates(
-    stamps: list[str], rows: Array, dayfirst: bool | None, day_zero: datetime.date
+    stamps: str, rows: Array, dayfirst: bool | None, day_zero: datetime.date
 ) -> tuple[pd.DatetimeIndex, bool | None]:
-    """Return the dates, and whether the day came first (None where that cannot be in doubt)."""
-    codes, distinct = pd.factorize(np.array(stamps, object))  # long format repeats each date
-    cells, rows = [cell.strip() for cell in distinct], rows[~pd.Index(codes).duplicated()]
+    """From a cell a line, the dates, and whether the day came first (None if not in doubt)."""
+    codes, cells = factorized(stamps)  # long format repeats each date
+    rows = rows[~pd.Index(codes).duplicated()]
     parts = [_parts(cell) or {} for cell in cells]
     if not any("first" in part for part in parts):
         orders: list[bool | None] = [None]

@@ -5,7 +5,11 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import filterfalse, zip_longest
+from sys import intern
 
+import numpy as np
+
+from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.numerals import is_missing
 
 JOINT = "\x1f"
@@ -17,6 +21,18 @@ def check_size(size: int, unit: str, when: str = "") -> None:
         raise ValueError(
             f"it has at least {size:,} {unit}{when}, and the limit is {LIMITS[unit]:,}"
         )
+
+
+def factorized(column: str) -> tuple[Array, list[str]]:
+    """For a column with a cell a line, each cell's place among its distinct cells, and those."""
+    seen: dict[str, int] = {}
+    codes, start = [], 0
+    while start <= len(column):  # in pieces, because a cell takes ten times the room of its text
+        stop = column.find("\n", start + 100_000) % (len(column) + 1)
+        cells = map(str.strip, column[start:stop].split("\n"))
+        codes.append(np.array([seen.setdefault(cell, len(seen)) for cell in cells]))
+        start = stop + 1
+    return np.concatenate(codes), list(seen)
 
 
 @dataclass(frozen=True)
@@ -35,13 +51,13 @@ class Grid:
 
     def column(self, column: int) -> list[str]:
         starts = (row.split(JOINT, column + 1) for row in self.rows)
-        return [cells[column].strip() if column < len(cells) else "" for cells in starts]
+        return [intern(cells[column].strip()) if column < len(cells) else "" for cells in starts]
 
     @cached_property
     def sampled_rows(self) -> list[int]:
         """The first rows that are not blank, and others spread over the rest."""
-        filled = [row for row, text in enumerate(self.rows) if text and not text.isspace()]
-        return filled[:20] + filled[20 :: len(filled) // 60 + 1]
+        filled = np.flatnonzero([bool(text) and not text.isspace() for text in self.rows])
+        return [*filled[:20].tolist(), *filled[20 :: len(filled) // 60 + 1].tolist()]
 
     @cached_property
     def sample(self) -> list[list[str]]:

@@ -45,7 +45,9 @@ def load_grids(
         _check_text_size(content, separator)
         text, encoding = _decoded(content, encodings)
         del content
-        yield Grid(_rows(text, separator), None, separator, encoding)
+        rows = _rows(text, separator)
+        del text
+        yield Grid(rows, None, separator, encoding)
 
 
 def _likely_encodings(content: bytes) -> list[str]:

@@ -1,26 +1,32 @@
 """Read returns, rates and predictors from files as they are downloaded or saved."""
 
-import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.calendars import are_period_starts, on_common_days, on_shared_periods
+from pgdpo_lib.readers.calendars import on_common_days, on_shared_periods
+from pgdpo_lib.readers.conversion import (
+    checked_prices,
+    dating,
+    in_decimals,
+    log_columns,
+    refuse_first,
+    returns_from,
+    with_columns,
+)
 from pgdpo_lib.readers.dated_table import Options, Table, read_table
-from pgdpo_lib.readers.errors import AmbiguousDataError, DataWarning, Reading
-from pgdpo_lib.readers.frequency import contradiction, frequency_of, is_one_period, periods_per_year
+from pgdpo_lib.readers.description import reported
+from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.readers.frequency import contradiction, frequency_of, periods_per_year
 from pgdpo_lib.readers.meaning import (
     has_returns,
     infer_kind,
     infer_return_units,
     infer_series_in_percent,
-    says_log,
 )
 from pgdpo_lib.readers.suspects import stale_values, unadjusted_splits
 
@@ -85,30 +91,30 @@ def read_returns(
         periods = periods_per_year(frequency or frequency_of(found.values))
         evidence = _evidence(found, periods)
         kind = kind or _kind(found, evidence, units, periods)
-        are_prices, logs = kind == "prices", _log_columns(found, log)
+        are_prices, logs = kind == "prices", log_columns(found, log)
         if are_prices:
-            values = _prices(found, logs, units)
+            values = checked_prices(found, logs, units)
         else:
             unsigned = [name for name in found.values if name not in found.percent_signs]
             units = units or (infer_return_units(evidence, periods) if unsigned else "percent")
-            values = _in_decimals(found, unsigned if units == "percent" else [], units)
-            values = _with_columns(values, np.expm1(values[logs]))
-            _refuse_first(found.values, values < -1, "a loss of more than 100%: check units=")
+            values = in_decimals(found, unsigned if units == "percent" else [], units)
+            values = with_columns(values, np.expm1(values[logs]))
+            refuse_first(found.values, values < -1, "a loss of more than 100%: check units=")
         if periods > 52:
             values = on_common_days(values, are_prices, gaps, reading)
         if are_prices and len(values) < 2:
             raise ValueError("a return needs prices on at least two dates")
         spacing = frequency or frequency_of(values)
         returns = (
-            _from_prices(values, None if frequency else spacing, reading) if are_prices else values
+            returns_from(values, None if frequency else spacing, reading) if are_prices else values
         )
     reading.warnings += contradiction(values, frequency) if frequency else []
     is_adjusted = any(name.lower().startswith("adj") for name in reading.fields)
     reading.warnings += unadjusted_splits(returns) if are_prices and not is_adjusted else []
     reading.warnings += stale_values(returns)
     if dated is None and are_prices:
-        dated = _dating(pd.DatetimeIndex(values.index), spacing, reading)
-    return _reported(returns, found, kind=kind, units=units, frequency=spacing, dated=dated)
+        dated = dating(pd.DatetimeIndex(values.index), spacing, reading)
+    return reported(returns, found, kind=kind, units=units, frequency=spacing, dated=dated)
 
 
 def read_series(
@@ -141,45 +147,9 @@ def read_series(
             periods = periods_per_year(frequency or "monthly")
             values = found.values[unsigned]
             in_percent = infer_series_in_percent(values, found.whole, found.date_name, periods)
-        series = _in_decimals(found, in_percent, units)
+        series = in_decimals(found, in_percent, units)
     units = "percent" if found.source["percent_columns"] else "decimal"
-    return _reported(series, found, kind="series", units=units, frequency=frequency or "irregular")
-
-
-def describe_reading(frame: pd.DataFrame | pd.Series) -> str:
-    """Say what `read_returns` or `read_series` decided about the file behind `frame`."""
-    reading = frame.attrs.get("reading")
-    if reading is None:
-        raise ValueError("frame did not come from read_returns or read_series")
-    source = reading["file"] + (f", sheet {reading['sheet']!r}" if reading["sheet"] else "")
-    if len(titles := reading["tables"]) > 1:
-        title = titles[reading["table"]]
-        source += f", table={reading['table']} of {len(titles)}" + (
-            f" ({title!r})" if title else ""
-        )
-    scaled = reading.get("percent_columns", [])
-    fields = f" ({', '.join(reading['fields'])})" if reading["fields"] else ""
-    if reading["kind"] == "prices":
-        what = f"prices{fields}, turned into simple returns"
-    elif len(scaled) == reading["columns"]:
-        what = f"{reading['kind']}{fields} in percent, divided by 100"
-    else:
-        what = f"{reading['kind']}{fields} "
-        what += "in decimals" if reading["kind"] == "returns" else "as they stand"
-        what += f" ({listing(scaled)} in percent, divided by 100)" if scaled else ""
-    details = [f"{reading['missing']:,} values missing"] if reading["missing"] else []
-    if reading["dayfirst"] is not None:
-        details.append(f"dates with the {'day' if reading['dayfirst'] else 'month'} first")
-    if reading["decimal"] == ",":
-        details.append("decimal commas")
-    if reading["undated_rows"]:
-        details.append(f"undated rows left out: {listing(reading['undated_rows'])}")
-    details += reading.get("notes", []) + reading["warnings"]
-    size = f"{reading['rows']:,} x {reading['columns']:,}, {reading['first']} to {reading['last']}"
-    return (
-        f"Read {source} as {reading['frequency']} {what}. "
-        f"{'; '.join([f'The table is {size}', *details])}."
-    )
+    return reported(series, found, kind="series", units=units, frequency=frequency or "irregular")
 
 
 def _check_options(frequency: str | None, **options: object) -> None:
@@ -227,94 +197,3 @@ def _kind(found: Table, evidence: pd.DataFrame, units: str | None, periods: int)
         if units is None or has_returns(evidence):
             raise
         return "returns"  # only returns have units
-
-
-def _log_columns(found: Table, log: bool | None) -> list[str]:
-    names, reading = list(found.values.columns), found.reading
-    if log is None:
-        names = [name for name in names if any(map(says_log, found.descriptions[name]))]
-        if not names and says_log(reading.stem):
-            reading.warnings.append(
-                "its name speaks of logs and its columns do not: pass log=True or log=False"
-            )
-    if log is False or not names:
-        return []
-    reading.notes.append(f"converted from logs: {listing(names)}")
-    return names
-
-
-def _prices(found: Table, logs: list[str], units: str | None) -> pd.DataFrame:
-    values = found.values
-    if units or set(found.percent_signs) & set(values.columns):
-        raise ValueError("prices have no units or percent signs: is it kind='returns'?")
-    _refuse_first(values[logs], values[logs] > 30, "too much for a log price: pass log=False")
-    prices = _with_columns(values, np.exp(values[logs]))
-    _refuse_first(prices, prices <= 0, "but a price must be positive (leave a missing one empty)")
-    return prices
-
-
-def _with_columns(table: pd.DataFrame, changed: Any) -> pd.DataFrame:
-    return (
-        table.drop(columns=changed.columns).join(changed)[table.columns] if changed.size else table
-    )
-
-
-def _from_prices(prices: pd.DataFrame, frequency: str | None, reading: Reading) -> pd.DataFrame:
-    """Returns. With a frequency, those that span more or less than one period are left missing."""
-    returns = (prices / prices.shift() - 1).iloc[1:]
-    if frequency and (is_odd := ~is_one_period(pd.DatetimeIndex(prices.index), frequency)).any():
-        returns.loc[is_odd] = np.nan
-        dates = listing(returns.index[is_odd].astype(str), 3)
-        reading.warnings.append(
-            f"the returns to {dates} do not span one {frequency} period and were left missing"
-        )
-    return returns
-
-
-def _dating(dates: pd.DatetimeIndex, frequency: str, reading: Reading) -> str:
-    """Whether prices close the period that their date begins. `calibrate` warns of a guess."""
-    is_labelled = are_period_starts(dates, frequency)
-    if is_labelled:
-        reading.notes.append("each price taken to close the period that its date begins (dated=)")
-    if reading.are_closes and (is_labelled or frequency != "weekly"):
-        return "period"
-    return "period, assumed" if is_labelled else "day"
-
-
-def _in_decimals(found: Table, in_percent: Sequence[object], units: str | None) -> pd.DataFrame:
-    is_signed = found.values.columns.isin(found.percent_signs)
-    if units == "decimal" and is_signed.all():
-        raise ValueError("units='decimal' was given, but the values carry percent signs")
-    is_percent = is_signed | found.values.columns.isin(in_percent)
-    found.source["percent_columns"] = list(found.values.columns[is_percent])
-    return found.values / np.where(is_percent, 100, 1)
-
-
-def _refuse_first(values: pd.DataFrame, is_bad: pd.DataFrame, why: str) -> None:
-    for row, column in np.argwhere(is_bad.to_numpy())[:1]:
-        raise ValueError(
-            f"{values.columns[column]!r} is {values.to_numpy()[row, column]:g} on "
-            f"{values.index[row]:%Y-%m-%d}, {why}"
-        )
-
-
-def _reported(frame: pd.DataFrame, found: Table, **decisions: object) -> pd.DataFrame:
-    reading = found.reading
-    if empty := list(frame.columns[frame.isna().all()]):
-        reading.warnings.append(f"no values in any of the {len(frame)} rows of {listing(empty)}")
-    for message in reading.warnings:
-        warnings.warn(f"{found.source['file']}: {message}", DataWarning, stacklevel=3)
-    frame.attrs["reading"] = {
-        **found.source,
-        "fields": reading.fields,
-        "notes": reading.notes,
-        "cash_peaks": frame.max()[frame.min() > -0.005].to_dict(),  # shows a rate scaled since
-        "warnings": reading.warnings,
-        **decisions,
-        "rows": len(frame),
-        "columns": frame.shape[1],
-        "first": f"{frame.index[0]:%Y-%m-%d}",
-        "last": f"{frame.index[-1]:%Y-%m-%d}",
-        "missing": int(frame.isna().to_numpy().sum()),
-    }
-    return frame

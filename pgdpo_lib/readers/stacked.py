@@ -9,8 +9,9 @@ import pandas as pd
 
 from pgdpo_lib.readers.columns import Column, refuse_repeated_dates
 from pgdpo_lib.readers.errors import Reading
-from pgdpo_lib.readers.grid import check_size
+from pgdpo_lib.readers.grid import check_size, factorized
 from pgdpo_lib.readers.month_names import months_in
+from pgdpo_lib.readers.numerals import is_missing
 
 _TIME_NAME = re.compile(r"time|hour|minute|day|week|month|quarter", re.I)
 _NOT_A_KEY = re.compile(r"^\W*\d*[.,]\d*[1-9]\d*(e.\d+)?\W*$|\d:\d\d", re.M)  # a decimal, or a time
@@ -24,10 +25,10 @@ def by_asset(columns: list[Column], reading: Reading) -> list[Column]:
     keys = []
     for column in columns if repeats >= len(dates) / 20 else ():
         if not _NOT_A_KEY.search(column.text[:2000]) and not _TIME_NAME.fullmatch(column.name):
-            codes, names = pd.factorize(np.array(column.cells, object))
+            codes, names = factorized(column.text)
             clashes = len(dates) - len(pd.unique(days * len(names) + codes))
             if clashes < repeats / 10 and len(names) <= len(dates) / 2:
-                is_numbered = all(name.strip().isdigit() for name in names)
+                is_numbered = all(name.isdigit() for name in names)
                 keys.append(((clashes, len(names), is_numbered), column, codes, names))
     if not keys:
         cause = (
@@ -112,7 +113,7 @@ def _joined(name: str, parts: list[Column], months: dict[int, int]) -> Column:
     ends = [part.dates - pd.offsets.MonthEnd(12 - months[part.place]) for part in parts]
     dates = pd.DatetimeIndex(np.concatenate(ends), name="date")
     cells = np.array(list(chain.from_iterable(part.cells for part in parts)), object)
-    filled = dates[[any(map(str.isdigit, cell)) for cell in cells]]
+    filled = dates[[not is_missing(cell.strip()) for cell in cells]]
     is_kept = (dates >= filled.min()) & (
         dates <= filled.max()
     )  # the first and last years are partial

@@ -13,7 +13,7 @@ PROBLEM = pg.Problem(pg.Market([0.05], [[0.04]]), pg.CRRA(4), 2)
 def history(freq, rows=200, seed=0):
     rng, dates = np.random.default_rng(seed), pd.date_range("1990-01-01", periods=rows, freq=freq)
     signal = pd.Series(lfilter([1], [1, -0.7], rng.normal(0, 0.01, rows)), dates, name="y")
-    returns = pd.DataFrame(rng.normal(0.003, 0.02, (rows, 2)), dates, ["A", "B"])
+    returns = pd.DataFrame(rng.normal(0.001, 0.02, (rows, 2)), dates, ["A", "B"])
     return (
         returns.add(signal.shift() / 3, axis=0)[1:],
         pd.Series(rng.uniform(0, 0.05, rows), dates),
