@@ -223,7 +223,7 @@ for method, rule in (("solve", policy), ("Myopic", myopic)):
 #
 # We calibrate and solve again on the earlier data alone, then trade through the rest, rebalancing
 # every period on what was known at its start. The clock restarts whenever the horizon is reached.
-# Equal weights ignore both the model and the limits.
+# Equal weights ignore both the model and the limits. `pg.hold_out` does the bookkeeping.
 
 # %%
 test, scores = None, None

@@ -15,7 +15,7 @@ from pgdpo_lib.calibration.availability import (
 from pgdpo_lib.calibration.cash import doubts_about, excess_columns, yearly_rates
 from pgdpo_lib.checks import listing, unique_names
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
-from pgdpo_lib.readers.calendars import closed_every_week, compounded
+from pgdpo_lib.readers.calendars import closed_every_week, compounded, shared_frequency
 from pgdpo_lib.readers.frequency import (
     contradiction,
     days_apart,
@@ -78,6 +78,7 @@ def by_period(
     as_read = _frequency_as_read(returns)
     returns = _numbers(returns, "returns", MAX_ASSETS)
     cautions = _check_returns(returns)
+    shared_frequency(returns, "compound the faster returns to the slower periods first")
     if frequency != "calendar-daily":
         returns = _without_weekends(returns)
     complete = returns.dropna()

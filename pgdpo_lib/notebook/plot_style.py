@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -61,30 +62,34 @@ def legible(names: Iterable[Any], kind: str = "asset") -> dict[Any, str]:
     Installed fonts are added for characters that the usual one lacks. A name that no font covers
     becomes "asset 3", after its place, and the key is printed.
     """
-    from matplotlib import font_manager, rcParams
-
-    def lacking(text: str, family: str) -> str:
-        file = font_manager.findfont(font_manager.FontProperties(family=[family]))
-        drawn = font_manager.get_font(file).get_charmap()
-        return "".join(character for character in text if ord(character) not in drawn)
-
     labels = {name: " ".join(str(name).split()) for name in names}
-    missing = "".join(set("".join(labels.values())))
-    installed = {
-        f.name for f in font_manager.fontManager.ttflist if (f.weight, f.style) == (400, "normal")
-    }
-    families = list(rcParams["font.family"])
-    for family in [*families, *sorted(name for name in installed if "Last Resort" not in name)]:
-        if missing and (rest := lacking(missing, family)) != missing:
-            missing, rcParams["font.family"] = (
-                rest,
-                list(dict.fromkeys([*rcParams["font.family"], family])),
-            )
+    missing = _add_fonts_for(set("".join(labels.values())))
     for place, (name, label) in enumerate(labels.items(), 1):
-        if set(label) & set(missing):
+        if set(label) & missing:
             labels[name] = f"{kind} {place}"
             print(f"No installed font can draw {name}, so the figures call it {labels[name]}.")
     return labels
+
+
+def _add_fonts_for(characters: set[str]) -> set[str]:
+    """Let figures fall back on installed fonts, and return the characters that none has."""
+    from matplotlib import font_manager, rcParams
+
+    def drawn_by(family: str) -> set[str]:
+        file = font_manager.findfont(font_manager.FontProperties(family=[family]))
+        return set(map(chr, font_manager.get_font(file).get_charmap()))
+
+    if not (missing := characters.difference(*map(drawn_by, rcParams["font.family"]))):
+        return missing
+    fonts = font_manager.fontManager
+    for file in set(font_manager.findSystemFonts()) - {font.fname for font in fonts.ttflist}:
+        with suppress(Exception):  # installed since matplotlib made its list, and perhaps unusable
+            fonts.addfont(file)
+    upright = {font.name for font in fonts.ttflist if (font.weight, font.style) == (400, "normal")}
+    for family in sorted(name for name in upright if "Last Resort" not in name):  # that draws boxes
+        if missing and (found := missing & drawn_by(family)):
+            missing, rcParams["font.family"] = missing - found, [*rcParams["font.family"], family]
+    return missing
 
 
 def plot_rate(axis: Any, x: Any, y: Any, label: str, **options: Any) -> float:

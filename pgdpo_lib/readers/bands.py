@@ -26,20 +26,27 @@ def log_prices(fields: dict[str, pd.Series]) -> pd.DataFrame:
     return logs.loc[:, (logs.diff().abs().median() > 0) & (logs.diff().abs().median() < 0.3)]
 
 
-def band(logs: pd.DataFrame) -> tuple[str, str, list[str]] | None:
-    """A high and a low, or an ask and a bid, with the fields that stay between them."""
+def band(logs: pd.DataFrame, is_suspected: bool) -> tuple[str, str, list[str]] | None:
+    """A high and a low, or an ask and a bid, with the fields that stay between them.
+
+    Funds that track one index can also lie in order, but they keep their distance, or else cross.
+    A quote comes right up to its limit. That is not asked if something else, such as a volume,
+    gives cause to suspect quotes.
+    """
     columns = {str(name): values.to_numpy() for name, values in logs.items()}
     found = []
     for (high, top), (low, bottom) in permutations(columns.items(), 2):
         if not (0 < np.median(top - bottom) < _WIDEST * _move(top) and bottom.max() > top.min()):
             continue
-        evidence = {
-            name: min(_afresh(top - values, top), _afresh(values - bottom, top))
-            for name, values in columns.items()
-            if name not in (high, low) and np.mean((bottom <= values) & (values <= top)) >= 0.95
-        }
-        inside = [name for name in evidence if evidence[name]]
-        if sum(evidence.values()) >= _EVIDENCE:
+        inside, evidence = [], 0.0
+        for name in [name for name in columns if name not in (high, low)]:
+            gaps = np.array([top - columns[name], columns[name] - bottom])
+            crossings = np.mean(gaps.min(0) < 0)
+            if crossings <= 0.05 and (afresh := min(_afresh(gap, top) for gap in gaps)):
+                inside.append(name)
+                is_pressed = crossings < 0.01 and gaps.std(1).sum() > 0.5 * gaps.mean(1).sum()
+                evidence += afresh * (3 if is_suspected else is_pressed)
+        if evidence >= _EVIDENCE:
             found.append((high, low, inside))
     return max(found, key=lambda one: len(one[2]), default=None)
 
@@ -51,7 +58,7 @@ def latest(logs: pd.DataFrame, high: str, low: str, inside: list[str]) -> str | 
     best = str(misses.mean().idxmin())
     for name in inside:
         lead = misses[name] - misses[best]
-        is_twin = (logs[name] - logs[best]).abs().median() < 0.1 * _move(logs[best].to_numpy())
+        is_twin = _move((logs[name] - logs[best]).to_numpy()) < 1e-6
         if not is_twin and lead.mean() < 2.5 * lead.sem():
             return None
     return best
@@ -66,15 +73,21 @@ def is_adjusted(prices: pd.Series, close: pd.Series) -> bool:
     return bool(fall < rise / 5 and np.median(np.abs(np.diff(gap))) < rise / len(gap) / 2 + 1e-4)
 
 
-def twins(logs: pd.DataFrame) -> tuple[str, str] | None:
-    """Two fields that look like a bid and an ask, or like an open and a close."""
+def twins(logs: pd.DataFrame, close: str) -> tuple[str, str] | None:
+    """Two fields that look like a bid and an ask, or like an open and a close.
+
+    Less evidence is needed if one of them is `close`, whose name suggests that it is one.
+    """
     for (first, a), (second, b) in combinations(logs.items(), 2):
         one, other = a.to_numpy(), b.to_numpy()
         gap, size = one - other, np.median(np.abs(one - other))
-        if size < 3 * _move(one) and _afresh(gap, one) >= 1.5 * _EVIDENCE:
-            lagged = min(np.median(np.abs(x[1:] - y[:-1])) for x, y in ((one, other), (other, one)))
-            if size > 0 and (gap.min() >= 0 or gap.max() <= 0 or lagged < 0.7 * size):
-                return str(first), str(second)
+        if not 0 < size < 3 * _move(one):
+            continue
+        lagged = min(np.median(np.abs(x[1:] - y[:-1])) for x, y in ((one, other), (other, one)))
+        is_linked = gap.min() >= 0 or gap.max() <= 0 or lagged < 0.7 * size
+        weight = 3 if close in (first, second) else 0.7 * is_linked
+        if weight * _afresh(gap, one) >= _EVIDENCE:
+            return str(first), str(second)
     return None
 
 

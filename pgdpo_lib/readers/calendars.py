@@ -13,7 +13,7 @@ _TRADING_DAYS = 252
 
 def on_shared_periods(values: pd.DataFrame, dated: str | None, reading: Reading) -> pd.DataFrame:
     """Give a week, month, quarter or year one row, if the assets end it on different days."""
-    frequency = _shared_frequency(values)
+    frequency = shared_frequency(values, "pick one sort with columns=")
     if frequency not in _PERIODS:
         return values
     periods = pd.DatetimeIndex(values.index).to_period(_PERIODS[frequency])
@@ -107,7 +107,8 @@ def compounded(returns: pd.DataFrame, is_closed: Array) -> pd.DataFrame:
     return kept + earlier * (1 + kept)
 
 
-def _shared_frequency(values: pd.DataFrame) -> str | None:
+def shared_frequency(values: pd.DataFrame, advice: str) -> str | None:
+    """The usual frequency of each column's own dates, which must be the same for all."""
     days, present = _days(values), values.notna().to_numpy()
     if present.all():
         return usual_frequency(days)
@@ -119,7 +120,7 @@ def _shared_frequency(values: pd.DataFrame) -> str | None:
     if len(named) > 1:
         sorts = " and ".join(f"{sort} ({listing(names, 3)})" for sort, names in named.items())
         raise AmbiguousDataError(
-            f"it joins columns of different frequency, {sorts}: pick one sort with columns="
+            f"the table joins columns of different frequency, {sorts}: {advice}"
         )
     return next(iter(named), None)
 

@@ -14,11 +14,13 @@ from pgdpo_lib.readers.frequency import is_one_period
 from pgdpo_lib.readers.meaning import says_log
 
 
-def log_columns(found: Table, log: bool | None) -> list[str]:
+def log_columns(found: Table, log: bool | None, are_prices: bool) -> list[str]:
     names, reading = list(found.values.columns), found.reading
     if log is None:
-        names = [name for name in names if any(map(says_log, found.descriptions[name]))]
-        if not names and says_log(reading.stem):
+        # A title about log returns may stand above the prices that they are to be made from.
+        titles = {n: found.descriptions[n] if not are_prices else reading.fields for n in names}
+        names = [name for name in names if says_log(name, titles[name])]
+        if not names and not are_prices and says_log("", [reading.stem]):
             reading.warnings.append(
                 "its name speaks of logs and its columns do not: pass log=True or log=False"
             )
@@ -30,8 +32,13 @@ def log_columns(found: Table, log: bool | None) -> list[str]:
 
 def checked_prices(found: Table, logs: list[str], units: str | None) -> pd.DataFrame:
     values = found.values
-    if units or set(found.percent_signs) & set(values.columns):
-        raise ValueError("prices have no units or percent signs: is it kind='returns'?")
+    if units:
+        raise ValueError("prices have no units: is it kind='returns'?")
+    if signed := [name for name in found.percent_signs if name in values]:
+        raise ValueError(
+            f"prices have no percent signs, unlike {listing(signed)}: pick the prices with "
+            "columns=, or pass kind='returns'"
+        )
     refuse_first(values[logs], values[logs] > 30, "too much for a log price: pass log=False")
     prices = with_columns(values, np.exp(values[logs]))
     refuse_first(prices, prices <= 0, "but a price must be positive (leave a missing one empty)")

@@ -12,8 +12,10 @@ from pgdpo_lib.readers.dates import YEAR, dates_shown, has_month_word, looks_lik
 from pgdpo_lib.readers.frequency import regular_share
 from pgdpo_lib.readers.grid import Grid
 from pgdpo_lib.readers.month_names import ENGLISH, months_in
+from pgdpo_lib.readers.numerals import is_number
 
 _YEAR_AND_FRACTION = re.compile(rf"{YEAR}(?:[.,](?P<fraction>\d+))?")
+_MONTH_AND_YEAR = re.compile(rf"(?P<fraction>\d\d)\.{YEAR}")
 _PART = re.compile(r"[mqt]? ?(\d\d?)(?:[.,]0|[月日월일])?", re.I)
 
 _Rewrite = tuple[dict[int, list[str]], str] | None  # new cells by column, and a note
@@ -61,7 +63,7 @@ def _year_and_fraction(cell: str) -> tuple[int, str] | None:
     if cell.endswith("e+03"):  # a workbook's number
         cell = cell.removesuffix("e+03").replace(".", "", 1)
         cell = f"{float(f'{cell[:4]}.{cell[4:]}'):.10g}" if cell.isdecimal() else ""
-    match = _YEAR_AND_FRACTION.fullmatch(cell)
+    match = _YEAR_AND_FRACTION.fullmatch(cell) or _MONTH_AND_YEAR.fullmatch(cell)
     return (int(match["year"]), match["fraction"] or "0") if match else None
 
 
@@ -92,6 +94,10 @@ def _from_parts(
     grid: Grid, column: int, cells: list[str], parts: dict[str, tuple[int, str]]
 ) -> _Rewrite:
     """A year that repeats, beside a month or a quarter and perhaps a day, in any order."""
+    cells = list(cells)
+    for row in range(1, len(cells)):  # a year may be written only where it changes
+        if not cells[row] and cells[row - 1] in parts and any(map(is_number, grid.cells(row))):
+            cells[row] = cells[row - 1]
     rows = [row for row, cell in enumerate(cells) if cell in parts]
     if len(rows) <= len(parts):
         return None

@@ -46,7 +46,7 @@ class Table:
     values: pd.DataFrame  # the columns asked for, oldest first
     whole: pd.DataFrame  # every readable column: neighbours are evidence of the units
     percent_signs: list[str]  # the columns that carry them
-    descriptions: dict[str, list[str]]  # all that the file says of each column
+    descriptions: dict[str, list[str]]  # what the file says of each column, beside its name
     date_name: str
     reading: Reading
     source: dict[str, Any]  # how the file was written
@@ -88,7 +88,7 @@ def read_table(path: Path, options: Options, *, of_assets: bool) -> Table:
         whole if wanted is None else whole[wanted],
         whole,
         [column.name for column in columns if "%" in column.text],
-        {column.name: [column.name, *column.labels, *titles] for column in columns},
+        {column.name: [*column.labels, *titles] for column in columns},
         header.names[block.date_column],
         reading,
         source,

@@ -38,10 +38,12 @@ _SPELLINGS = [
         rf"{YEAR}[-/ ]*{_NAME}(?:[-/ ]+(?P<day>\d\d?))?",
         rf"{YEAR}[- ]?q(?P<quarter>[1-4])",
         rf"q(?P<quarter>[1-4])[- ]?{YEAR}",
-        rf"{YEAR}(?:\.0)?",
+        rf"{YEAR}(?:\.0|\*+)?",
+        r"(?P<seconds>[1-9]\d{6,7}00)(?:000)?",
         r"(?P<serial>[1-6]\d{4})(?:\.0)?",
     )
 ]
+_DAY = 86_400
 _WORDED = re.compile(r"(?=.*[^\W\d_]{3}|.*[^\0-\u024f]{3})(?=.*\d\d)[^;|\t]{5,45}")
 _DECIMAL = re.compile(r"-?\d+\.\d\d+(e.\d+)?")
 
@@ -57,7 +59,7 @@ def has_month_word(cell: str) -> bool:
 
 def may_be_date(cell: str) -> bool:
     """Also what only its whole column can prove to be a date."""
-    is_year = re.fullmatch(rf"{YEAR}[.,]\d+", cell := cell.strip()) is not None
+    is_year = re.fullmatch(r"\d{4}[.,]\d+|\d\d\.(19|20)\d\d", cell := cell.strip()) is not None
     return (
         is_year or looks_like_date(cell) or (has_month_word(cell) and not re.search(r"\d,\d", cell))
     )
@@ -126,6 +128,8 @@ def _parts(cell: str) -> dict[str, str] | None:
 def _spelled(cell: str) -> dict[str, str] | None:
     for spelling in _SPELLINGS:
         if match := spelling.fullmatch(cell):
+            if int(match.groupdict().get("seconds", 0)) % _DAY:  # Unix time, but only at midnight
+                return None
             return {name: text for name, text in match.groupdict().items() if text}
     return None
 
@@ -135,6 +139,8 @@ def _date(
 ) -> datetime.date | None:
     if "serial" in parts:
         return day_zero + datetime.timedelta(days=int(parts["serial"]))
+    if "seconds" in parts:
+        return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(parts["seconds"]))
     year = int(parts["year"])
     if year < 100:  # the data is history, so the year is the latest that is not in the future
         year += 2000 if 2000 + year <= datetime.date.today().year else 1900

@@ -5,7 +5,9 @@ import re
 import numpy as np
 import pandas as pd
 
+from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.columns import Column
+from pgdpo_lib.readers.frequency import days_apart
 
 _FRACTION = re.compile(r"\d[.,](\d\d?|\d{4,})(?<!0)(?!\d)")  # three digits may be thousands
 _ENOUGH_ROWS = 12
@@ -46,6 +48,13 @@ def is_volume(column: Column) -> bool:
     logs = np.log(values[values > 0])
     if len(logs) < _ENOUGH_ROWS or values.min() < 0 or np.median(values) < 100:
         return False
+    steps, days = np.diff(logs), days_apart(column.series)
+    if days <= 7 and np.median(np.abs(steps)) > 0.25:
+        return True
+    return days < 40 and _jumps_about(logs)  # from year to year, a price may too
+
+
+def _jumps_about(logs: Array) -> bool:
     steps = np.diff(logs)
     jumps_back = np.mean(steps[1:] * steps[:-1]) < -0.2 * np.mean(steps**2)
     return bool(
@@ -64,6 +73,8 @@ def _tells_the_date(values: pd.Series) -> bool:
     dates = pd.DatetimeIndex(values.index)
     year, month, day = (np.asarray(part, float) for part in (dates.year, dates.month, dates.day))
     days = dates.to_numpy().astype("datetime64[D]").astype(float)
+    if np.ptp(values) == 0:  # cash, unless it is the year
+        return np.array_equal(values, year)
     parts = [year, month, day, dates.quarter, dates.day_of_year, dates.isocalendar().week]
     parts += [100 * year + month, 10_000 * year + 100 * month + day]
     clocks = [

@@ -81,9 +81,10 @@ def _side_by_side(grid: Grid) -> list[Grid]:
 
 
 def _is_calendar(grid: Grid, column: int, first: int) -> bool:
-    """Whole prices can pass for dates, unless the first column of dates has the same numbers."""
+    """Whole prices can pass for dates: such a column needs their name, or the first one's cells."""
     cells = grid.sample[column]
-    if column == first or not is_bare_number(cells[len(cells) // 2]):
+    is_named = any(map(names_dates, cells[:3]))
+    if column == first or is_named or not is_bare_number(cells[len(cells) // 2]):
         return len(set(cells)) > 2
     return len(set(filter(looks_like_date, cells)) & set(grid.column(first))) > 2
 

@@ -4,6 +4,7 @@ Each rule keeps a band of doubt between its two answers. A file that falls in th
 """
 
 import re
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -17,12 +18,12 @@ _LOWEST_PERCENT_VOLATILITY = 3.0
 _HIGHEST_RATE = 0.3  # a year, in decimals
 _ENOUGH_ROWS = 12  # to judge whether a column persists
 RETURN_NAME = re.compile(r"rf|rfree|(.*[ _]|log)?(ret|returns?)([ _].*)?", re.I)
-# LOG is also a ticker, and LN is London: in capitals they count only beside a word for returns.
-_LOG_NAME = re.compile(
+# LOG is also a ticker, LN is London, and a Log may be timber: they need a word beside them.
+_LOG_PHRASE = re.compile(
     r"(?<![a-z])(?i:(log|ln)[ _.(-]*(returns?|rets?|rtn|rend\w*|diff\w*|r|prices?|close))(?![a-z])"
-    r"|(?<![A-Za-z])(d?[lL]og(?![A-Za-z])|ln[(_])|(?i:(returns?|rets?)[ _.(,]+(log|ln)(?![a-z]))"
-    r"|(?i:logarit|continuously[ _-]compounded)"
+    r"|(?i:(returns?|rets?)[ _.(,]+(log|ln)(?![a-z])|logarit|continuously[ _-]compounded)|[对対]数"
 )
+_LOG_NAME = re.compile(r"(?<![A-Za-z])(dlog|dln|lret(?![a-z])|(log|ln)[(_]|log )|[ _(]log\b")
 _FRED_DATE_NAMES = ("DATE", "observation_date")
 _ASK_KIND = "pass kind='prices' or kind='returns'"
 _ASK_UNITS = "pass units='percent' or units='decimal'"
@@ -110,8 +111,9 @@ def infer_series_in_percent(
     return []
 
 
-def says_log(text: str) -> bool:
-    return _LOG_NAME.search(text) is not None
+def says_log(name: str, titles: Iterable[str] = ()) -> bool:
+    """Whether a column's name, or the text above it, calls its numbers logarithms."""
+    return bool(_LOG_NAME.search(name)) or any(map(_LOG_PHRASE.search, [name, *titles]))
 
 
 def has_returns(values: pd.DataFrame) -> bool:

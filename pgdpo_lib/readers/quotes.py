@@ -8,18 +8,10 @@ from pgdpo_lib.readers import bands
 from pgdpo_lib.readers.columns import Column
 from pgdpo_lib.readers.errors import AmbiguousDataError, Reading
 from pgdpo_lib.readers.extras import is_counter, is_volume
+from pgdpo_lib.readers.field_names import FIELDS, best_close, is_ticker, likely_close, standard
 from pgdpo_lib.readers.meaning import RETURN_NAME
 
-# Names settle a file too short for its numbers to tell. Only an adjusted close counts dividends.
-_CLOSES = (
-    *("adj close", "adj. close", "adj_close", "adjclose", "adjusted close", "adjusted_close"),
-    *("adjusted", "close", "close/last", "px_last", "last", "price"),
-)
-_FIELDS = (
-    *(*_CLOSES, "open", "high", "low", "bid", "ask", "volume", "vol."),
-    *("dividends", "stock splits", "capital gains", "repaired?"),
-)
-_KNOWN = "|".join(map(re.escape, _FIELDS))
+_KNOWN = "|".join(map(re.escape, FIELDS))
 _JOINED = [
     re.compile(pattern, re.I)
     for field, mark in ((_KNOWN, "[ _.,-]+"), *((f"[^{m}]+", f"[{m}] ?") for m in "_,. -"))
@@ -46,7 +38,10 @@ def closing_prices(
     if field:
         raise ValueError(f"field={field!r} is not among {listing(c.name for c in columns)}")
     is_searched = reading.of_assets and not wanted and 1 < len(columns) <= bands.MOST_FIELDS
-    if is_searched and (pair := bands.twins(bands.log_prices({c.name: c.series for c in columns}))):
+    unclear = {c.name: c.series for c in columns if is_searched and not is_ticker(c.name)}
+    if len(unclear) > 1 and (
+        pair := bands.twins(bands.log_prices(unclear), likely_close([*unclear]))
+    ):
         reading.warnings.append(
             f"{pair[0]!r} and {pair[1]!r} look like two quotes of one asset: pick with columns="
         )
@@ -68,7 +63,7 @@ def one_field(columns: list[Column], field: str | None, reading: Reading) -> lis
     ]
     if field is None:
         varying = [name for name in usable if fields[name].series.nunique() > 1] or usable
-        named = [name for name in varying if name.lower() in _CLOSES or RETURN_NAME.fullmatch(name)]
+        named = [name for name in varying if best_close([name]) or RETURN_NAME.fullmatch(name)]
         if not (choice := varying if len(varying) == 1 else named):
             raise AmbiguousDataError(f"each asset has {listing(fields)}: pick one with field=")
         field = min(choice, key=lambda name: not RETURN_NAME.fullmatch(name))
@@ -109,9 +104,9 @@ def _picked(assets: _Assets, field: str) -> dict[str, str]:
 def _closes(assets: _Assets, is_lone: bool, reading: Reading) -> dict[str, str]:
     """The field that is each asset's close, or nothing if these are not quotes."""
     fields = _fullest(assets)
-    named = {asset: _named_close(fields, is_lone) for asset, fields in assets.items()}
-    close = _named_close(fields, is_lone)
-    is_plain = close and all(name.lower() in _FIELDS for name in fields)
+    named = {asset: _named_close(fields, is_lone, reading) for asset, fields in assets.items()}
+    close = _named_close(fields, is_lone, reading)
+    is_plain = close and all(standard(name) in FIELDS for name in fields)
     if not is_plain and reading.of_assets and 1 < len(fields) <= bands.MOST_FIELDS:
         shown = _shown_close(fields, close, reading)
         if shown != close:
@@ -122,23 +117,22 @@ def _closes(assets: _Assets, is_lone: bool, reading: Reading) -> dict[str, str]:
     return named
 
 
-def _named_close(fields: _Fields, is_lone: bool) -> str:
+def _named_close(fields: _Fields, is_lone: bool, reading: Reading) -> str:
     """LOW and OPEN are also tickers, so enough of the names must be those of fields."""
-    known = [name for name in fields if name.lower() in _FIELDS]
+    spelled = standard if reading.of_assets else str.lower
+    known = [name for name in fields if spelled(name) in FIELDS]
     is_quoted = len(known) >= max(2, len(fields) / 3) or (len(known) == len(fields) and not is_lone)
-    return _best_name(known) if is_quoted else ""
-
-
-def _best_name(names: list[str]) -> str:
-    return next((name for close in _CLOSES for name in names if name.lower() == close), "")
+    return best_close(known) if is_quoted else ""
 
 
 def _shown_close(fields: _Fields, close: str, reading: Reading) -> str:
     """The close as the numbers show it, in any language."""
-    series = {name: column.series for name, column in fields.items() if not is_volume(column)}
+    series = {n: c.series for n, c in fields.items() if not is_volume(c) and "%" not in c.text}
     logs = bands.log_prices(series)
-    if not close and (band := bands.band(logs)):
-        close = _best_name(band[2]) or bands.latest(logs, *band) or ""
+    is_named = sum(standard(name) in FIELDS for name in fields) > 1 or likely_close(list(fields))
+    is_suspected = len(series) < len(fields) or bool(is_named)
+    if not close and (band := bands.band(logs, is_suspected)):
+        close = likely_close(band[2]) or bands.latest(logs, *band) or ""
         if not close:
             raise AmbiguousDataError(
                 f"{listing([*band[:2], *band[2]])} are quotes of one asset, and the numbers do not "
@@ -146,14 +140,14 @@ def _shown_close(fields: _Fields, close: str, reading: Reading) -> str:
             )
     if close not in logs:
         return close
-    others = [name for name in logs if name != close and name.lower() not in _FIELDS]
+    others = [name for name in logs if name != close and standard(name) not in FIELDS]
     adjusted = [name for name in others if bands.is_adjusted(series[name], series[close])]
     if apart := [n for n in others if n not in adjusted and bands.goes_its_own_way(logs, n, close)]:
         reading.warnings.append(
             f"the file has one asset's quotes, and {listing(apart)} was left out although it may "
             "be another asset: to keep it, name all that you want in columns="
         )
-    return adjusted[0] if adjusted and not close.lower().startswith("adj") else close
+    return adjusted[0] if adjusted and not standard(close).startswith("adj") else close
 
 
 def _named_after_assets(chosen: dict[str, str], assets: _Assets, reading: Reading) -> list[Column]:

@@ -21,6 +21,7 @@ from pgdpo_lib.readers.conversion import (
 from pgdpo_lib.readers.dated_table import Options, Table, read_table
 from pgdpo_lib.readers.description import reported
 from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.readers.field_names import standard
 from pgdpo_lib.readers.frequency import contradiction, frequency_of, periods_per_year
 from pgdpo_lib.readers.meaning import (
     has_returns,
@@ -91,7 +92,8 @@ def read_returns(
         periods = periods_per_year(frequency or frequency_of(found.values))
         evidence = _evidence(found, periods)
         kind = kind or _kind(found, evidence, units, periods)
-        are_prices, logs = kind == "prices", log_columns(found, log)
+        are_prices = kind == "prices"
+        logs = log_columns(found, log, are_prices)
         if are_prices:
             values = checked_prices(found, logs, units)
         else:
@@ -109,8 +111,9 @@ def read_returns(
             returns_from(values, None if frequency else spacing, reading) if are_prices else values
         )
     reading.warnings += contradiction(values, frequency) if frequency else []
-    is_adjusted = any(name.lower().startswith("adj") for name in reading.fields)
-    reading.warnings += unadjusted_splits(returns) if are_prices and not is_adjusted else []
+    is_adjusted = any(standard(name).startswith("adj") for name in reading.fields)
+    if are_prices and not is_adjusted and periods > 1:  # in a year, a price may halve by itself
+        reading.warnings += unadjusted_splits(returns)
     reading.warnings += stale_values(returns)
     if dated is None and are_prices:
         dated = dating(pd.DatetimeIndex(values.index), spacing, reading)

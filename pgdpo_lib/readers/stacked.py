@@ -26,23 +26,28 @@ def by_asset(columns: list[Column], reading: Reading) -> list[Column]:
     for column in columns if repeats >= len(dates) / 20 else ():
         if not _NOT_A_KEY.search(column.text[:2000]) and not _TIME_NAME.fullmatch(column.name):
             codes, names = factorized(column.text)
+            if "" in names[1:] and np.mean(codes == names.index("")) > 0.5:  # named once a block
+                codes = np.maximum.accumulate(np.where(codes == names.index(""), 0, codes))
             clashes = len(dates) - len(pd.unique(days * len(names) + codes))
             if clashes < repeats / 10 and len(names) <= len(dates) / 2:
                 is_numbered = all(name.isdigit() for name in names)
                 keys.append(((clashes, len(names), is_numbered), column, codes, names))
     if not keys:
         cause = (
-            ", and no single column tells their assets apart. Long format needs one, and intraday "
-            "data is not read: keep the last row of each day"
+            ", and no single column tells their assets apart. Long format needs one row for each "
+            "date and asset, with any fields side by side, and intraday data is not read"
         )
         refuse_repeated_dates(columns[0], cause if repeats > len(dates) / 5 else "")
     _, key, codes, names = min(keys, key=lambda found: found[0])
     check_size(len(names), "columns", " with one for each asset")
     check_size(len(names) * dates.nunique(), "cells", " with a column for each asset")
-    places = np.split(np.argsort(codes, kind="stable"), np.bincount(codes).cumsum()[:-1])
+    places = np.split(
+        np.argsort(codes, kind="stable"), np.bincount(codes, minlength=len(names)).cumsum()[:-1]
+    )
     assets = [
         (re.sub(r"^(\d+)\.0$", r"\1", " ".join(name.split())), at, dates[at], key.rows[at])
         for name, at in zip(names, places, strict=True)
+        if len(at)
     ]
     for name, _, own_dates, rows in assets:
         if not name:

@@ -32,11 +32,15 @@ def stale_values(returns: pd.DataFrame) -> list[str]:
     for column in np.flatnonzero((returns.to_numpy() == 0).sum(0) >= _SHORTEST_RUN):
         values = returns.iloc[:, column].to_numpy()
         is_flat, count = values == 0, np.count_nonzero(~np.isnan(values))
-        if (values < 0).sum() <= (values > 0).sum() / 10 and np.nanmax(values) < 0.02:
-            continue  # cash
+        is_cash = (values < 0).sum() <= (values > 0).sum() / 10 and np.nanmax(values) < 0.02
+        is_pegged = is_flat.sum() > count / 2 and np.nanmax(np.abs(values)) < 0.011
+        if is_cash or is_pegged:
+            continue
         start, length = _longest_run(is_flat)
         chance = (is_flat.sum() - length + 1) / (count - length + 2)
-        if (length >= _SHORTEST_RUN and count * chance**length < 1e-3) or is_flat.sum() > count / 2:
+        if (
+            length >= _SHORTEST_RUN and count * chance**length < 1e-3
+        ) or is_flat.sum() > 0.75 * count:
             since = f" after {dates[start - 1]}," if start else ""
             found.append(
                 f"{returns.columns[column]!r}{since} from {dates[start]} to "

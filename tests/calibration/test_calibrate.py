@@ -264,6 +264,7 @@ FAULTS = {
     "two rows for 1800-02-28": {"returns": pd.concat([RETURNS, RETURNS[:1]])},
     "1 to 2,000 columns": {"returns": pd.DataFrame(np.zeros((360, 2001)), RETURNS.index)},
     "risk_free reaches 3": {"risk_free": 3},
+    "different frequency, monthly .* quarterly": {"returns": RETURNS.assign(D=RETURNS["A"][::3])},
     "rate_per='month' is not": {"rate_per": "month"},
     "excess: Z are not among": {"excess": ["Z"]},
     "shrinkage must lie": {"shrinkage": 1.5},

@@ -88,7 +88,7 @@ def test_daily_and_monthly_columns_are_refused_for_that_cause(read):
 
 
 @pytest.mark.parametrize(
-    "name", ["A log return", "logret_A", "ALogReturn", "ln(A)", "A_log", "Return (log)"]
+    "name", ["A log return", "logret_A", "ALogReturn", "ln(A)", "A_log", "lret_A", "Return (log)"]
 )
 def test_log_returns_are_converted(read, name):
     simple = returns_of(MONTHLY).rename(columns={"A": name})
@@ -109,6 +109,8 @@ def test_logs_that_the_columns_do_not_declare(read):
         read(logs, "log_returns.csv")
     tickers = simple.set_axis(["LOG", "VOD LN", "Catalog Returns"], axis=1)
     assert_same(read(tickers), tickers)
+    firms = MONTHLY.set_axis(["Log-In Logistica", "Mapletree Log Tr", "Lumber, Log"], axis=1)
+    assert_same(read(firms, "price_log.csv"), returns_of(firms))
 
 
 @pytest.mark.parametrize("ratio", [1 / 2, 2 / 3, 1 / 7, 10, 1 / 100])

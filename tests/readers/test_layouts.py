@@ -69,7 +69,27 @@ def test_quotes_that_leave_a_doubt_say_so(read):
     alike = pd.DataFrame({"p": close * 1.005, "q": close * 0.995})
     alike[["r", "s"]] = close.to_numpy()[:, None] * (0.998 + 0.004 * noise.T)
     with pytest.raises(AmbiguousDataError, match="which is the close.*field="):
-        read(alike)
+        read(alike.assign(t=table["出来高"]))
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "<OPEN>,<HIGH>,<LOW>,<CLOSE>,<VOL>",
+        "1. open,2. high,3. low,4. close,5. volume",
+        "Bid,Ask,Mid,Closing price,Turnover",
+    ],
+)
+def test_names_settle_a_file_too_short_for_its_numbers(read, header):
+    table = QUOTES["A"][:6].set_axis(header.split(","), axis=1)
+    assert_same(read(table, "A.csv"), returns_of(DAILY[["A"]][:6]))
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_funds_that_track_one_index_stay_assets(read, seed):
+    noise = np.random.default_rng(seed).normal([1, 1.003, 1.006], 0.001, (260, 3))
+    table = pd.DataFrame(noise, DAYS, ["SPY", "IVV", "VOO"]).mul(DAILY["A"], axis=0)
+    assert_same(read(table), returns_of(table))
 
 
 def test_assets_that_are_close_and_in_order_stay_assets(read):
@@ -112,6 +132,9 @@ def test_long_format_in_any_order_with_other_columns(read):
     assert_same(
         read(flat(LONG.sample(frac=1, random_state=0)), columns=[*"ABC"]), returns_of(DAILY)
     )
+    blocks = LONG.sort_values(["Ticker", "Date"])
+    named_once = blocks.assign(Ticker=blocks["Ticker"].mask(blocks["Ticker"].duplicated()))
+    assert_same(read(flat(named_once)), returns_of(DAILY))
     codes = {"A": "0700", "B": "10107", "C": "600519"}
     assert_same(read(flat(LONG.replace(codes))), returns_of(DAILY).rename(columns=codes))
 
@@ -196,6 +219,11 @@ def test_a_month_name_with_two_meanings_is_refused(read):
     [
         MONTHS.year + MONTHS.month / 100,
         MONTHS.strftime("%Y.%m"),
+        MONTHS.strftime("%m.%Y"),
+        MONTHS.as_unit("ms").astype(int),
+        pd.MultiIndex.from_arrays(
+            [np.where(MONTHS.month == 1, MONTHS.strftime("%Y"), ""), MONTHS.month]
+        ),
         [f"{date.year}.{date.month}" for date in MONTHS],
         np.round(MONTHS.year + (MONTHS.month - 1) / 12, 3),
         pd.MultiIndex.from_arrays([MONTHS.month, MONTHS.year], names=["Mois", "Année"]),

@@ -1,0 +1,46 @@
+"""What a field's name says. It settles only what the numbers cannot, as in a short file."""
+
+import re
+from collections.abc import Iterable
+
+# Best first: only an adjusted close counts dividends.
+_CLOSES = (
+    *("adj close", "adj. close", "adj_close", "adjclose", "adjusted close", "adjusted_close"),
+    *("adjusted", "close", "close/last", "px_last", "last", "price"),
+)
+FIELDS = (
+    *(*_CLOSES, "open", "high", "low", "volume", "vol."),
+    *("dividends", "stock splits", "capital gains", "repaired?"),
+)
+_SYNONYMS = {
+    "adjusted": r"tot(al)?.return.index(.(gross|net).*)?",
+    "close": "closing",
+    "open": "opening|bid|ask|mid|vwap",
+    "volume": r"vol|(\w+[ _])?(volume|market.?cap|mkt.?cap)|turnover|(change|chg)([ _%].*)?",
+}
+_DECORATION = re.compile(r"^(\d\. |px_)|[<>*]|[ _]price$")
+_CLOSING = re.compile(
+    r"cl[oô][st]|la(te)?st|schluss|letzt|dernier|cierre|[uú]ltim|chius|收盘|終値|종가"
+)
+_EARLIER = re.compile("prev|prior|pre_|vortag|veille|anterior|前|昨")
+
+
+def standard(name: str) -> str:
+    """The name in `FIELDS` that this one spells, such as close for <CLOSE>, or else itself."""
+    plain = name.lower() if name.lower() in FIELDS else _DECORATION.sub("", name.lower())
+    return next((known for known, forms in _SYNONYMS.items() if re.fullmatch(forms, plain)), plain)
+
+
+def best_close(names: Iterable[str]) -> str:
+    closes = [name for name in names if standard(name) in _CLOSES]
+    return min(closes, key=lambda name: _CLOSES.index(standard(name)), default="")
+
+
+def likely_close(names: list[str]) -> str:
+    """Among fields that are known to be quotes, part of a name is enough."""
+    hinted = [n for n in names if _CLOSING.search(n.lower()) and not _EARLIER.search(n.lower())]
+    return best_close(names) or next(iter(hinted), "")
+
+
+def is_ticker(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z\d.^=-]{1,7}", name)) and standard(name) not in FIELDS
