@@ -1,5 +1,6 @@
 """Fit and solve on the earlier data, then trade through the rest."""
 
+import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 
@@ -13,6 +14,7 @@ from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.solve import solve
 from pgdpo_lib.model.problem import Problem
 from pgdpo_lib.model.utility import CRRA
+from pgdpo_lib.readers.errors import DataWarning
 from pgdpo_lib.readers.frequency import periods_per_year
 
 
@@ -72,6 +74,8 @@ def hold_out(
     later = rows[round(len(rows) * (1 - share)) :]
     if len(later) < MIN_OBSERVATIONS:
         raise ValueError(f"fewer than {MIN_OBSERVATIONS} usable periods are held out")
+    for message in data.warnings:
+        warnings.warn(message, DataWarning, stacklevel=2)
     earlier = data.returns.iloc[: later[0]]
     market = calibrate(
         earlier,

@@ -39,16 +39,24 @@ def checked_prices(found: Table, logs: list[str], units: str | None) -> pd.DataF
             f"prices have no percent signs, unlike {listing(signed)}: pick the prices with "
             "columns=, or pass kind='returns'"
         )
-    refuse_first(values[logs], values[logs] > 30, "too much for a log price: pass log=False")
-    prices = with_columns(values, np.exp(values[logs]))
-    refuse_first(prices, prices <= 0, "but a price must be positive (leave a missing one empty)")
+    _refuse_first(values[logs], values[logs] > 30, "too much for a log price: pass log=False")
+    prices = _with_columns(values, np.exp(values[logs]))
+    _refuse_first(prices, prices <= 0, "but a price must be positive (leave a missing one empty)")
     return prices
 
 
-def with_columns(table: pd.DataFrame, changed: Any) -> pd.DataFrame:
-    return (
-        table.drop(columns=changed.columns).join(changed)[table.columns] if changed.size else table
-    )
+def checked_returns(found: Table, logs: list[str], units: str) -> pd.DataFrame:
+    values = in_decimals(found, list(found.values.columns) if units == "percent" else [], units)
+    _refuse_first(found.values[logs], values[logs] > 30, "too much for a log return: check units=")
+    returns = _with_columns(values, np.expm1(values[logs]))
+    _refuse_first(found.values, returns < -1, "a loss of more than 100%: check units=")
+    return returns
+
+
+def _with_columns(table: pd.DataFrame, changed: Any) -> pd.DataFrame:
+    if changed.empty:
+        return table
+    return table.drop(columns=changed.columns).join(changed)[table.columns]
 
 
 def returns_from(prices: pd.DataFrame, frequency: str | None, reading: Reading) -> pd.DataFrame:
@@ -82,7 +90,7 @@ def in_decimals(found: Table, in_percent: Sequence[object], units: str | None) -
     return found.values / np.where(is_percent, 100, 1)
 
 
-def refuse_first(values: pd.DataFrame, is_bad: pd.DataFrame, why: str) -> None:
+def _refuse_first(values: pd.DataFrame, is_bad: pd.DataFrame, why: str) -> None:
     for row, column in np.argwhere(is_bad.to_numpy())[:1]:
         raise ValueError(
             f"{values.columns[column]!r} is {values.to_numpy()[row, column]:g} on "

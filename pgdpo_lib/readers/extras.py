@@ -77,12 +77,8 @@ def _tells_the_date(values: pd.Series) -> bool:
         return np.array_equal(values, year)
     parts = [year, month, day, dates.quarter, dates.day_of_year, dates.isocalendar().week]
     parts += [100 * year + month, 10_000 * year + 100 * month + day]
-    clocks = [
-        (dates.day_of_week, 1),
-        (days, 1),
-        (days, 86_400),
-        (days, 86_400_000),
-    ]  # from any zero
+    # These may count from any zero: weekdays, and days, seconds or milliseconds.
+    clocks = [(dates.day_of_week, 1), (days, 1), (days, 86_400), (days, 86_400_000)]
     return any(np.array_equal(values, np.asarray(part, float)) for part in parts) or any(
         np.ptp(values.to_numpy() / unit - np.asarray(clock)) < min(0.5, np.ptp(np.asarray(clock)))
         for clock, unit in clocks

@@ -34,7 +34,8 @@ def infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     values = values.dropna(axis=1, how="all")
     swings = _swings(values)
     if swings.any():
-        _refuse_prices_among_returns(values, swings, periods)
+        if not swings.all():
+            _refuse_prices_among_returns(values, swings, periods)
         return "returns"
     if all(RETURN_NAME.fullmatch(name) for name in values.columns):
         return "returns"
@@ -44,7 +45,7 @@ def infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
         )
     positive = values.where(values > 0)
     level = positive.median()
-    step = positive.apply(np.log).diff().abs().median().median() * np.sqrt(periods)
+    step = positive.pipe(np.log).diff().abs().median().median() * np.sqrt(periods)
     if (values <= 0).mean().median() > 0.5 or step > 1.5 or not level.max() >= 0.5:
         raise AmbiguousDataError(
             f"its values (from {values.min().min():g} to {values.max().max():g}) neither swing "

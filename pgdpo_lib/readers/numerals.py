@@ -64,7 +64,8 @@ def parse_numbers(column: str, mark: str) -> NDArray[np.float64]:
     The column has a cell a line. A missing value becomes NaN, and a cell that is not a number
     becomes infinite, for the caller to report.
     """
-    text = unicodedata.normalize("NFKC", column).translate(_PLAIN)
+    is_plain = column.isascii() and "$" not in column and "%" not in column
+    text = column if is_plain else unicodedata.normalize("NFKC", column).translate(_PLAIN)
     if mark == ",":
         text = (_STORED_NUMBER.sub(",", text) if "e" in text else text).translate(_SWAP_MARKS)
     if any(group_mark in text for group_mark in ", '"):

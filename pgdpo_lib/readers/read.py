@@ -5,18 +5,16 @@ from contextlib import contextmanager, suppress
 from os import PathLike
 from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
 from pgdpo_lib.readers.calendars import on_common_days, on_shared_periods
 from pgdpo_lib.readers.conversion import (
     checked_prices,
+    checked_returns,
     dating,
     in_decimals,
     log_columns,
-    refuse_first,
     returns_from,
-    with_columns,
 )
 from pgdpo_lib.readers.dated_table import Options, Table, read_table
 from pgdpo_lib.readers.description import reported
@@ -97,19 +95,16 @@ def read_returns(
         if are_prices:
             values = checked_prices(found, logs, units)
         else:
-            unsigned = [name for name in found.values if name not in found.percent_signs]
-            units = units or (infer_return_units(evidence, periods) if unsigned else "percent")
-            values = in_decimals(found, unsigned if units == "percent" else [], units)
-            values = with_columns(values, np.expm1(values[logs]))
-            refuse_first(found.values, values < -1, "a loss of more than 100%: check units=")
+            is_signed = set(found.values.columns) <= set(found.percent_signs)
+            units = units or ("percent" if is_signed else infer_return_units(evidence, periods))
+            values = checked_returns(found, logs, units)
         if periods > 52:
             values = on_common_days(values, are_prices, gaps, reading)
         if are_prices and len(values) < 2:
             raise ValueError("a return needs prices on at least two dates")
         spacing = frequency or frequency_of(values)
-        returns = (
-            returns_from(values, None if frequency else spacing, reading) if are_prices else values
-        )
+    checked = None if frequency else spacing  # a stated frequency holds whatever the gaps
+    returns = returns_from(values, checked, reading) if are_prices else values
     reading.warnings += contradiction(values, frequency) if frequency else []
     is_adjusted = any(standard(name).startswith("adj") for name in reading.fields)
     if are_prices and not is_adjusted and periods > 1:  # in a year, a price may halve by itself
