@@ -87,3 +87,4 @@ def _copy_notebooks(folder: Path, force: bool) -> None:
     for path, data in contents.items():
         write_atomically(path, data)
     print(f"Copied {len(contents)} files to {folder / 'notebooks'} and {folder / 'params'}.")
+    print(f"Start JupyterLab in {folder}, so that the links between the two folders work.")
