@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import papermill
 import pytest
+from exercises import exercises
 
 ROOT = Path(__file__).parents[1]
 SOURCES = sorted((ROOT / "notebooks").glob("*.py"))
@@ -39,6 +40,15 @@ def test_each_parameter_is_declared_so_that_papermill_sees_it(source):
     seen = papermill.inspect_notebook(source.with_suffix(".ipynb"))
     assert list(seen) == [line.target.id for line in ast.parse(cell.source).body]
     assert "None" not in [parameter["inferred_type_name"] for parameter in seen.values()]
+
+
+@pytest.mark.parametrize("source", SOURCES, ids=lambda path: path.stem)
+def test_each_exercise_has_a_folded_answer(source):
+    cells = exercises(jupytext.read(source))
+    assert len(cells) >= 2
+    for number, cell in enumerate(cells, 1):
+        form = rf"\*\*{number}\.\*\* .+\n\n<details>\n<summary>Answer</summary>\n\n.+\n\n</details>"
+        assert re.fullmatch(form, cell, re.S), f"exercise {number}"
 
 
 def test_links_lead_somewhere():

@@ -95,7 +95,7 @@ def _add_fonts_for(characters: set[str]) -> set[str]:
 def plot_rate(axis: Any, x: Any, y: Any, label: str, **options: Any) -> float:
     """Draw y against x on log axes, and return the fitted order, which the legend shows too."""
     order = float(np.polyfit(np.log(x), np.log(y), 1)[0])
-    axis.loglog(x, y, "o-", label=f"{label}: order {order:.2f}", **options)
+    axis.loglog(x, y, label=f"{label}: order {order:.2f}", **{"marker": "o"} | options)
     axis.set_xticks(x, [f"{tick:.4g}" if tick >= 100 else f"{tick:.2g}" for tick in x])
     axis.set_xticks([], minor=True)
     axis.legend()
