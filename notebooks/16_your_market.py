@@ -27,12 +27,16 @@
 # papermill 16_your_market.ipynb out.ipynb -p returns my.csv
 # ```
 #
-# [`params/16_your_market.yaml`](../params/16_your_market.yaml) shows limits by name, and
-# [the library's README](../pgdpo_lib/README.md) lists the file layouts and the options.
+# `params/16_your_market.yaml` shows limits by name. In the project's source, `pgdpo_lib/README.md`
+# lists the file layouts and the options.
 #
-# With no file, it uses twelve US industry portfolios from Kenneth French's data library, and as
-# predictor the spread between Moody's Baa and Aaa bond yields, from FRED (Federal Reserve Bank of
-# St. Louis). Both ship with Kevin Sheppard's packages `linearmodels` and `arch`.
+# A *predictor* is a series that forecasts returns, and so plays the part of the factor $Y$. With no
+# file, the notebook uses twelve US industry portfolios from Kenneth French's data library. Its
+# predictor is then the *credit spread*: the yield of Moody's Baa bonds less that of the safer Aaa
+# bonds, from FRED (Federal Reserve Bank of St. Louis). Both ship with Kevin Sheppard's packages
+# `linearmodels` and `arch`.
+#
+# After each table, the text says how to read it, and a cell says what it shows for the data in use.
 
 # %%
 from typing import Annotated
@@ -101,10 +105,17 @@ print(f"{history.shape[1]} assets, {history.index[0]:%Y-%m-%d} to {history.index
 # %% [markdown]
 # ## Calibration
 #
-# Each period's excess returns are regressed on the predictors *known before it began*, which gives
-# $\alpha(y) = \alpha_0 + by$. Each predictor is fitted as a mean-reverting process, and the
-# correlations between assets are shrunk towards a common value. All figures are yearly, and each
-# `_se` is a standard error. Compare those with the estimates: expected returns are hard to measure.
+# To *calibrate* is to estimate the coefficients of the paper's (1) from data. Each period's excess
+# returns are regressed on the predictors *known before it began*, which gives
+# $\alpha(y) = \alpha_0 + \beta y$. Each predictor is fitted as a process that reverts to its mean
+# $\bar y$ at the speed $\kappa$:
+#
+# $$
+# dY = \kappa\,(\bar y - Y)\,dt + \sigma_Y\,dW .
+# $$
+#
+# Measured correlations between assets are noisy, so they are moved part of the way towards a common
+# value. That part is the *shrinkage*, from 0 to 1.
 
 # %%
 market = pg.calibrate(history, risk_free=cash, predictors=signals, **calibration)
@@ -113,38 +124,82 @@ print(f"Risk-free rate {market.risk_free:.2%}, shrinkage {market.shrinkage:.2f}"
 label = pg.legible(market.assets) | pg.legible(market.factor_names or (), "predictor")
 market.summary().round(3)
 
+# %% [markdown]
+# Each row is an asset. The figures are yearly and in decimals, so 0.05 is 5% a year. A column that
+# ends in `_se` is the standard error of the one before it, and an estimate within two of those of
+# zero could be chance.
+#
+# - `mean_excess_return` is $\alpha(\bar y)$, the expected return above cash, or *premium*.
+# - `sharpe` is the *Sharpe ratio*: the premium over the volatility.
+# - With predictors, `loading` is $\beta$: what one unit more of the predictor adds to the premium.
+#   `correlation` is that between the asset's shocks and the predictor's.
+
 # %%
-if not market.k:
-    print("With no predictor, the best weights are constant.")
+means, errors = (
+    source["mean_excess_return"] for source in (market.estimates, market.standard_errors)
+)
+print(f"The premia run from {means.min():.1%} to {means.max():.1%} a year.")
+print(f"A typical one is known only to within {2 * errors.median():.1%} (two standard errors).")
+if market.k:
+    is_clear = np.abs(market.loading) > 2 * market.standard_errors["loading"].to_numpy()
+    print(f"Loadings beyond two standard errors: {is_clear.sum()} of {is_clear.size}.", end=" ")
+    print("Chance alone gives one in twenty.")
+else:
+    print("With no predictor, the premia are constant, and so are the best weights.")
+
+# %%
 market.factor_summary().round(4) if market.k else None
+
+# %% [markdown]
+# If there are predictors, each has a row, in its own units. `factor_mean` is $\bar y$, `speed` is
+# $\kappa$, and `volatility` is the size of $\sigma_Y$. The *half-life*, $\log 2 / \kappa$, is the time
+# in which half of a departure from the mean is expected to fade. In the long run the predictor has a
+# standard deviation of $\lVert\sigma_Y\rVert / \sqrt{2\kappa}$. It matters if a move of that size changes the
+# premia by much, and if the change lasts.
+
+# %%
+spread = np.sqrt(np.diag(market.stationary_covariance))  # long-run standard deviations
+for i, name in enumerate(market.factor_names or ()):
+    change, half_life = market.loading[:, i] * spread[i], np.log(2) / market.speed[i]
+    print(f"A rise of {spread[i]:.2g} in {name}, one long-run standard deviation, changes the")
+    print(f"premia by {change.min():+.1%} to {change.max():+.1%} a year.", end=" ")
+    print(f"Half of that is gone after {half_life:.1f} years.")
 
 # %% [markdown]
 # ## The policy
 #
-# The investor maximises the expected utility of her wealth at the horizon. Her weights are the
-# *myopic* ones, which are best for the next instant, plus a *hedge* against changes in the
-# predictors, which fades as the horizon nears ([14](14_deployment.ipynb)).
+# The investor maximises the expected utility of her wealth at the horizon. `pg.solve` finds her
+# *policy*, the rule that gives weights at every time and state ([14](14_deployment.ipynb)). They are
+# the *myopic* weights, which are best for the next instant, plus a *hedge* against changes in the
+# predictors. The hedge fades as the horizon nears.
 
 # %%
 policy = pg.solve(problem, seed=seed)
 myopic, usual = policy.myopic(), market.factor_mean
-print(policy)
 
 weights, static = (rule.weights(0.0, 1.0, usual).iloc[0] for rule in (policy, myopic))
-today = pd.DataFrame({"weight": weights, "myopic": static, "hedge": weights - static}).rename_axis(
-    "asset"
-)
-print(
-    f"At the start, with any predictors at their mean, cash is {1 - weights.sum():z.1%} of wealth."
-)
+today = pd.DataFrame({"weight": weights, "myopic": static, "hedge": weights - static})
+today = today.rename_axis("asset")
 today[today.abs().max(axis=1) > 5e-5].round(4)
 
 # %% [markdown]
-# The next figure follows the largest positions as the first predictor moves two long-run standard
-# deviations each way, and their hedges as the horizon lengthens. Dashed lines are myopic.
+# These are shares of wealth at the start, with any predictors at their mean. `weight` is what to hold,
+# and is the sum of the other two columns. A negative weight is a short sale, and an asset that is not
+# listed is not held. Where a limit fixes both the weight and the myopic weight, the hedge is zero.
 
 # %%
-years, spread = np.linspace(0, horizon, 21), np.sqrt(np.diag(market.stationary_covariance))
+print(f"She holds {(weights.abs() > 5e-5).sum()} of the {market.n} assets,", end=" ")
+print(f"and {1 - weights.sum():z.1%} of her wealth is in cash.")
+print(f"The hedge changes no weight by more than {today['hedge'].abs().max():.1%} of wealth.")
+
+# %% [markdown]
+# On the left, the next figure follows the largest positions as the first predictor moves two long-run
+# standard deviations each way. Thin dashed lines are the myopic weights, and a flat stretch is a limit
+# that binds. On the right are the same assets' hedges, as the horizon lengthens. With no predictor, the
+# figure shows the largest weights.
+
+# %%
+years = np.linspace(0, horizon, 21)
 scenarios = usual + np.linspace(-2, 2, 41)[:, None] * spread * (np.arange(market.k) == 0)
 if market.k:
     moved, moved_static = (rule.weights(0.0, 1.0, scenarios) for rule in (policy, myopic))
@@ -152,13 +207,17 @@ if market.k:
     left, right = pg.panels(2, height=3.8)
     largest = moved.abs().mean().nlargest(7).index
     for i, asset in enumerate(largest):
-        left.plot(scenarios[:, 0], moved[asset], color=f"C{i}")
+        style = {"color": f"C{i}", "marker": "osD^vPX"[i], "markersize": 6, "markevery": (i, 7)}
+        left.plot(scenarios[:, 0], moved[asset], **style)
         left.plot(scenarios[:, 0], moved_static[asset], "--", color=f"C{i}", lw=0.8)
-        right.plot(years, hedges[asset], color=f"C{i}")
-    left.set(xlabel=label[market.factor_names[0]], ylabel="weight (share of wealth)")
+        right.plot(years, hedges[asset], **style)
+    predictor = label[market.factor_names[0]]
+    left.set(xlabel=f"{predictor} (units of its data)", ylabel="weight (share of wealth)")
     left.locator_params("x", nbins=5)
     right.set(xlabel="years to the horizon", ylabel="hedge (share of wealth)")
     left.figure.legend(right.lines, map(label.get, largest), loc="outside right center")
+    swing = (moved.max() - moved.min()).max()
+    print(f"Over this range of the predictor, a weight moves by up to {swing:.0%} of wealth.")
 else:
     largest = weights[weights.abs().nlargest(15).index]
     axis = pg.panels(height=3.8)
@@ -168,21 +227,35 @@ else:
 # %% [markdown]
 # ## Which limits bind, and what they cost
 #
-# A *shadow price* is the gain in certainty-equivalent return from relaxing a limit a little, here
-# in basis points a year for one percentage point of room, at the start. For an equality it is the
-# gain from a higher value, and can be negative. Limits that are not listed do not bind.
+# The *certainty equivalent* of a risky final wealth is the sure amount that has the same expected
+# utility. Its yearly growth is the *certainty-equivalent return*, which we count in *basis points*
+# (bp), or hundredths of a percent. A limit's *shadow price* is what a little more room adds to that
+# return. It is the limit's multiplier $\nu$ in the QP, the paper's (21), divided by $x\lambda$.
 
 # %%
-prices = 100 * policy.shadow_prices(0.0, 1.0, usual).iloc[0].rename("bp a year").rename_axis(
-    "limit"
-)
-prices[prices.abs() > 1e-9].sort_values(ascending=False, kind="stable").round(2).to_frame()
+prices = 100 * policy.shadow_prices(0.0, 1.0, usual).iloc[0]  # 0.01 of room, in units of 0.0001
+prices = prices[prices.abs() > 1e-9].sort_values(ascending=False, kind="stable")
+prices.round(2).rename_axis("limit").to_frame("bp a year")
+
+# %% [markdown]
+# Each row is a limit that binds at the start, with the gain from one percentage point more room. For
+# a ban on short sales, that is the gain from selling the asset short by 1% of wealth. For an equality it
+# is the gain from a higher value, and can be negative. Limits that are not listed cost nothing at this
+# state. A price holds only for a small change, and only while the state stays where it is (exercise 1).
+
+# %%
+if len(prices):
+    print(f"The dearest limit is '{prices.abs().idxmax()}'.")
+    print(f"A point of room in it is worth {100 * prices.abs().max():,.0f} a year on each million.")
+else:
+    print("No limit binds at the start.")
 
 # %% [markdown]
 # ## What to expect, if the model is right
 #
-# The fan shows simulated wealth. The certificate bounds how far the policy can be from the best
-# possible one *in this model*.
+# The bands in the figure hold the middle 50% and 90% of simulated wealth. We also ask for the
+# *certificate* of [14](14_deployment.ipynb): a policy's certainty equivalent, beside an upper bound on
+# that of every policy that keeps the limits.
 
 # %%
 future = policy.simulate(1.0, usual, paths=paths, seed=seed)
@@ -199,7 +272,7 @@ for share, opacity in ((90, 0.15), (50, 0.35)):
     )
 axis.plot(future.times, np.median(future.wealth, 0), color=pg.COLOURS["solve"], label="median")
 axis.plot(future.times, np.exp(market.risk_free * future.times), "k--", lw=1, label="cash")
-axis.set(xlabel="years", ylabel="wealth, from 1")
+axis.set(xlabel="years", ylabel="wealth / starting wealth")
 axis.legend(loc="upper left")
 
 for method, rule in (("solve", policy), ("Myopic", myopic)):
@@ -219,11 +292,17 @@ for method, rule in (("solve", policy), ("Myopic", myopic)):
     assert report.gap_bp > -4 * report.gap_se_bp - 1e-6  # no policy beats the bound
 
 # %% [markdown]
+# "Worth" is the certainty equivalent of investing 1 until the horizon. The distance below the bound,
+# given with its standard error, is the most that any other policy could add *in this model*. For
+# `solve` it should be near zero. The myopic rule's distance is then what the hedge is worth. Set it
+# against the standard errors of the premia above, where 0.01 is 100 bp.
+#
 # ## Would it have worked?
 #
-# We calibrate and solve again on the earlier data alone, then trade through the rest, rebalancing
-# every period on what was known at its start. The clock restarts whenever the horizon is reached.
-# Equal weights ignore both the model and the limits. `pg.hold_out` does the bookkeeping.
+# A *hold-out* test keeps the latest data from the model. We calibrate and solve again on the earlier
+# data alone, then trade through the rest, rebalancing every period on what was known at its start. The
+# clock restarts whenever the horizon is reached. Equal weights put $1/n$ in each asset, and ignore both
+# the model and the limits. `pg.hold_out` does the bookkeeping. A warning here is about the earlier data.
 
 # %%
 test, scores = None, None
@@ -236,23 +315,40 @@ except ValueError as error:
 
 # %%
 if test:
-    scores, periods = test.scores(), test.periods_per_year
+    scores = test.scores()
     for method, row in scores.iterrows():
         run.record("holdout", "data", method, **row)
     axis = pg.panels()
-    for method, style in zip(test.growth, ("-", "--", "-"), strict=True):
+    for method, style in zip(test.growth, ("-", "--", ":"), strict=True):
         axis.plot(test.growth[method].cumprod(), style, color=pg.COLOURS[method], label=method)
-    axis.set(xlabel="date", ylabel="wealth, from 1")
+    axis.set(xlabel="date", ylabel="wealth / starting wealth")
     axis.figure.autofmt_xdate()
     axis.legend()
-    lead = test.excess_returns["solve"] - test.excess_returns["Equal weights"]
-    print(f"Highest certainty-equivalent return: {scores['certainty_equivalent_return'].idxmax()}.")
-    print(
-        "The policy's mean return less that of equal weights:",
-        f"{periods * lead.mean():.1%} +- {periods * lead.sem():.1%} a year.",
-    )
     scores = scores.round(4)
 scores
+
+# %% [markdown]
+# Each row is what a rule earned over the held-out periods, in yearly decimals. `excess_return` is its
+# mean return above cash. `certainty_equivalent_return` is the sure return, interest included, that this
+# investor would take in place of those returns. It charges for risk, so it is the column to rank by. But
+# one history is a small sample, so we also ask whether the difference in mean return could be chance.
+
+
+# %%
+def lead_over_equal_weights(test):
+    """The policy's yearly mean return less that of equal weights, and its standard error."""
+    lead = test.excess_returns["solve"] - test.excess_returns["Equal weights"]
+    return test.periods_per_year * lead.mean(), test.periods_per_year * lead.sem()
+
+
+if test:
+    lead, error = lead_over_equal_weights(test)
+    print(f"Highest certainty-equivalent return: {scores['certainty_equivalent_return'].idxmax()}.")
+    print(f"The policy's mean return less that of equal weights: {lead:.1%} +- {error:.1%} a year.")
+    if abs(lead) > 2 * error:
+        print("That is over two standard errors, which chance alone would seldom give.")
+    else:
+        print("That is within two standard errors: this history cannot tell the two means apart.")
 
 # %% [markdown]
 # ## Keep the result
@@ -284,11 +380,119 @@ run.finish()
 # - **Changing volatility and interest rates, and jumps.** The model has none, and borrows at the
 #   risk-free rate.
 # - **Hindsight** in the choice of assets and predictors, and any delay in publishing a predictor.
-#
+
+# %% [markdown]
 # ## Exercises
+
+# %% [markdown]
+# **1.** With the default data and limits, raise the upper bound on the weights by 0.01. Why does the gain
+# over the whole horizon differ from the sum of that bound's shadow prices at the start?
 #
-# 1. Raise the upper bound by 0.01. Why does the gain over the whole horizon differ from the sum of
-#    its shadow prices at the start?
-# 2. Change `holdout_share`. How stable is the ranking?
-# 3. Lower one asset's mean by its standard error and solve again. Compare that change in the
-#    weights with the hedge.
+# <details>
+# <summary>Answer</summary>
+#
+# The gain is the logarithm of the ratio of the two certainty equivalents, over the horizon. We compare
+# it with the shadow prices at the start, and with their average over the simulated paths.
+#
+# ```python
+# looser = [pg.LongOnly(), pg.NoBorrowing(), pg.WeightBounds(upper=0.31)]
+# wider = pg.solve(pg.Problem(market, pg.CRRA(gamma), horizon, constraints=looser), seed=seed)
+# before, after = (
+#     pg.evaluate(rule.problem, rule, 1.0, usual, seed=seed, paths=64).certainty_equivalent
+#     for rule in (policy, wider)
+# )
+#
+#
+# def price_of_bounds(rule, t, y):
+#     return 100 * rule.shadow_prices(t, 1.0, y).filter(like="WeightBounds").sum(axis=1).mean()
+#
+#
+# print(f"Shadow prices at the start: {price_of_bounds(policy, 0.0, usual):.1f} bp a year")
+# for name, rule in (("old", policy), ("new", wider)):
+#     along = [
+#         price_of_bounds(rule, t, future.factors[:200, j]) for j, t in enumerate(future.times)
+#     ]
+#     print(f"Their average over paths, at the {name} bound: {np.mean(along):.1f}")
+# print(f"Gain over the horizon: {1e4 * np.log(after / before) / horizon:.1f}")
+# ```
+#
+# ```text
+# Shadow prices at the start: 0.4 bp a year
+# Their average over paths, at the old bound: 3.1
+# Their average over paths, at the new bound: 2.9
+# Gain over the horizon: 2.7
+# ```
+#
+# At the start the predictor is at its mean, where the premia are alike and the bound hardly matters. Later
+# it wanders, some assets stand out, and the bound becomes dear. The gain is therefore close to the average
+# price along the paths, and far from today's. It is a little lower still: a price falls as room is added,
+# and a plain average does not weight paths as a risk-averse investor does.
+#
+# </details>
+
+# %% [markdown]
+# **2.** Change `holdout_share`. How stable is the ranking, with the default data?
+#
+# <details>
+# <summary>Answer</summary>
+#
+# Each share gives another calibration and another stretch of history.
+#
+# ```python
+# import warnings
+#
+# for part in (0.1, 0.2, 0.3, 0.4, 0.5):
+#     with warnings.catch_warnings(action="ignore", category=pg.DataWarning):
+#         trial = pg.hold_out(
+#             problem, history, cash, signals, share=part, seed=seed, **calibration
+#         )
+#     winner = trial.scores()["certainty_equivalent_return"].idxmax()
+#     ahead, noise = lead_over_equal_weights(trial)
+#     print(f"share {part}: the policy's lead is {ahead:+.1%} +- {noise:.1%}; best is {winner}")
+# ```
+#
+# ```text
+# share 0.1: the policy's lead is -1.7% +- 1.7%; best is Equal weights
+# share 0.2: the policy's lead is +0.3% +- 1.3%; best is Myopic
+# share 0.3: the policy's lead is +0.1% +- 1.2%; best is Myopic
+# share 0.4: the policy's lead is -0.1% +- 1.1%; best is Myopic
+# share 0.5: the policy's lead is +0.7% +- 0.8%; best is Myopic
+# ```
+#
+# It is not stable. The winner and the sign of the lead both change with the cut, and no lead reaches two
+# standard errors. Nor are these five separate tests, since they share their latest years. Choosing the
+# share after seeing them would prove nothing.
+#
+# </details>
+
+# %% [markdown]
+# **3.** With the default data, lower the premium of `Enrgy` by its standard error, and solve again. Compare
+# the change in its weight with its hedge.
+#
+# <details>
+# <summary>Answer</summary>
+#
+# We lower that asset's entry of $\alpha_0$, and keep the rest of the market.
+#
+# ```python
+# lowered = market.estimates["excess_return"].copy()
+# lowered["Enrgy"] -= market.standard_errors["mean_excess_return"]["Enrgy"]
+# other = pg.Market(lowered, market.covariance, market.risk_free, market.factors)
+# doubtful = pg.solve(
+#     pg.Problem(other, pg.CRRA(gamma), horizon, constraints=constraints), seed=seed
+# )
+# held = doubtful.weights(0.0, 1.0, usual)["Enrgy"].item()
+# print(f"Its weight goes from {weights['Enrgy']:.1%} to {held:.1%}.")
+# print(f"Its hedge was {today['hedge']['Enrgy']:.1%}.")
+# ```
+#
+# ```text
+# Its weight goes from 18.6% to 0.0%.
+# Its hedge was 1.5%.
+# ```
+#
+# One standard error, which the data cannot rule out, removes the whole position. That is over ten times
+# the hedge. The industries move together, so a small change in one premium makes another a better
+# substitute. On these data, the estimates matter far more than the dynamics.
+#
+# </details>
