@@ -54,15 +54,25 @@ run = pg.Run("18_life_cycle", globals())
 # %% [markdown]
 # ## The answer
 #
-# Our saver maximises the expected utility of her consumption $C$, with relative risk aversion $\gamma$
-# and a discount factor of 0.96 a year. She can neither borrow nor sell short.
+# Our saver has savings $X$ and a yearly income $L$, which is her pay until she retires and then her
+# pension. Income adds one term to the paper's (1):
+#
+# $$
+# dX = \big[X\,(r + \pi^\top\alpha) + L - C\big]\,dt + X\,\pi^\top v\,dW .
+# $$
+#
+# She maximises the expected utility of her consumption $C$ while she lives, with relative risk aversion
+# $\gamma$ and a discount factor of $e^{-\rho} = 0.96$ a year. She can neither borrow nor sell short.
 #
 # The numbers are those of Cocco, Gomes and Maenhout (2005), the field's standard, all net of
-# inflation. Cash earns 2%. Stocks earn 4% more, with a volatility of 15.7%. Pay follows a hump in age,
-# which is fitted only up to 65, with permanent shocks of about 10% a year. The pension is 68% of the
-# last pay, whenever she retires. Nobody lives past 100 or cares to leave anything. The hazard of death
-# is our own choice: Gompertz's law, with 88 as the most likely age of death. Time `t` counts years from
-# today.
+# inflation. Cash earns 2%. Stocks earn a *premium* of 4% more, with a volatility of 15.7%. Pay follows
+# a hump in age, which is fitted only up to 65. Its shocks, of about 10% a year, are *permanent*: each
+# moves all later pay too. The pension is 68% of the last pay, whenever she retires. Nobody lives past
+# 100 or cares to leave a *bequest*, so $K = 0$.
+#
+# The *hazard* of death, the yearly rate at which people of an age die, is our own choice. It grows
+# exponentially with age (Gompertz's law), and makes 88 the most likely age of death. Time $t$ counts
+# years from today.
 #
 # `evaluate` then gives a *certificate*: an upper bound on the value of every possible plan, beside the
 # value of this one.
@@ -102,7 +112,7 @@ print(f"{abs(1 - spent / salary):.0%} of it.")
 
 certificate = pg.evaluate(problem, best, **today, paths=paths, steps=100)
 worst = certificate.loss_share + 3 * certificate.loss_share_se
-assert worst < 2e-4
+assert worst < 2e-4  # the claim below, with three standard errors to spare
 print("In this model, no plan is better by as much as 0.02% of lifetime consumption.")
 run.record("answer", "today", "solve", stocks=stocks, spent=spent, saved=salary - spent)
 
@@ -113,45 +123,57 @@ run.record("answer", "today", "solve", stocks=stocks, spent=spent, saved=salary 
 # small beside her yearly income $L$ can put them all in stocks and still be cautious overall.
 #
 # The adjoint $\lambda$, the marginal value of wealth, makes that exact. She consumes until
-# $C^{-\gamma} = \lambda$. Doubling both $x$ and $L$ doubles $C$, so $C = L\,c(t, z)$ with $z = x / L$. The
-# relative risk aversion of her *value* is then
+# $C^{-\gamma} = \lambda$. Doubling both $x$ and $L$ doubles $C$, so $C = L\,f(t, z)$ for some function $f$ of
+# $z = x / L$. Hence $\psi = \log\lambda = -\gamma\log L - \gamma\log f$. Differentiate that, writing $f_z$ for the
+# slope of $f$:
 #
 # $$
-# R = -\frac{x\,\lambda_x}{\lambda} = \gamma\,\frac{z\,c_z}{c},
+# \gamma_V = -\frac{\partial\psi}{\partial\log x} = \gamma\,\frac{z\,f_z}{f}, \qquad
+# \frac{\partial\psi}{\partial\log L} = \gamma_V - \gamma .
 # $$
 #
-# which is $\gamma$ times the elasticity of consumption to savings. It falls to zero with the savings.
-# Income enters the paper's quadratic program (QP) as one more factor, $\log L$. By the same scaling,
-# $\partial\log\lambda / \partial\log L = R - \gamma$. So the portfolio $\pi$ maximises
+# As in [14](14_deployment.ipynb), $\gamma_V$ is the relative risk aversion of her *value*. It is $\gamma$ times
+# the percentage by which she would raise consumption for 1% more savings, so it falls to zero with
+# the savings.
+#
+# Income enters the quadratic program (QP), the paper's (21), as one more factor, $\log L$. After dividing
+# by $x\lambda$, the portfolio $\pi$ maximises
 #
 # $$
-# \pi^\top\big[\alpha - (\gamma - R)\,\sigma_L\big] - \tfrac R2\,\pi^\top\Sigma\,\pi
+# \pi^\top\big[\alpha - (\gamma - \gamma_V)\,\Sigma_{RL}\big] - \tfrac12\gamma_V\,\pi^\top\Sigma\,\pi \tag{a}
 # $$
 #
-# within the limits. Here $\alpha$ and $\Sigma$ are the premia and covariance of returns, and
-# $\sigma_L$ is their covariance with $\log L$, which is zero so far. `solve` finds $\lambda$ by the
-# sweep of [14](14_deployment.ipynb), with one new condition: at $x = 0$, she can consume at most $L$.
+# within the limits. Here $\Sigma_{RL}$ is the covariance of returns with $\log L$, which is zero so far.
+# `solve` finds $\psi$ by the backward sweep of 14, with one new condition: at $x = 0$, she can consume at
+# most $L$.
 
 # %%
 merton = min(premium / (gamma * variance), 1)  # the best share for someone with no income
 z, (left, right) = np.geomspace(0.1, 60, 100), pg.panels(2)
-for t in problem.horizon * np.array([0, 0.4, 0.8]):
-    left.semilogx(z, 100 * best.weights(t, z, income=1), label=f"age {age + t:.0f}")
-    right.loglog(z, best.consumption(t, z, income=1))
+for t, dashes in zip(problem.horizon * np.array([0, 0.4, 0.8]), ("-", "--", "-."), strict=True):
+    style = {"color": pg.COLOURS["solve"], "ls": dashes}
+    left.semilogx(z, 100 * best.weights(t, z, income=1), label=f"age {age + t:.0f}", **style)
+    right.loglog(z, best.consumption(t, z, income=1), **style)
 left.axhline(100 * merton, ls=":", color=pg.COLOURS["Exact"], label="no income (Merton)")
 left.set(xlabel="savings (years of income)", ylabel="share in stocks (%)", ylim=(0, 105))
 right.set(xlabel="savings (years of income)", ylabel="consumption / income")
-left.figure.legend(loc="outside upper right", ncols=4)
+for scale in (left.xaxis, right.xaxis, right.yaxis):
+    scale.set_major_formatter("{x:g}")
+right.yaxis.set_minor_formatter(lambda value, _: f"{value:g}" if f"{value:e}"[0] in "236" else "")
+left.figure.legend(loc="outside upper right", ncols=4, handlelength=3)
 assert abs(best.weights(0, 1e5, income=1).item() - merton) < 1e-3  # for the rich, pay is nothing
 
 # %% [markdown]
-# On the right, the slope is $R / \gamma$. Where it is small, the limit on borrowing decides the portfolio.
+# On the right, both scales are logarithmic, so the slope is $\gamma_V / \gamma$. By (a), she would like a
+# share of $\alpha / (\gamma_V\Sigma)$. Where the slope is small, the limit on borrowing therefore decides.
 # As savings grow, the share falls towards Merton's $\alpha / (\gamma\Sigma)$, unless that exceeds 100%.
 #
 # ## The glide path
 #
-# Over a life, savings grow and the pay still to come shrinks. We simulate 600 lives that reach 100.
-# Beside them stands a stylised target-date fund, which glides from 90% in stocks to 30%.
+# A *glide path* is the share in stocks, age by age. Over a life, savings grow and the pay still to come
+# shrinks. We simulate 600 lives that reach 100, and draw the bands that hold the middle half and the
+# middle 90% of them. Beside them stands a stylised *target-date fund*, a common pension product that
+# goes by the years to retirement alone. Ours glides from 90% in stocks to 30%.
 
 
 # %%
@@ -181,7 +203,7 @@ axis.figure.savefig(run.folder / "glide_path.png")
 
 # %%
 left, right = pg.panels(2)
-fan(left, wealth / salary, "savings (years of today's income)")
+fan(left, wealth / salary, "savings / today's income")
 fan(right, consumed / salary, "consumption / today's income")
 right.plot(
     ages, np.median(earned, 0) / salary, ":", color=pg.COLOURS["Exact"], label="median income"
@@ -197,7 +219,8 @@ assert lives.wealth.min() >= 0
 # ## What rules of thumb cost
 #
 # A rule fixes the share in stocks at each age. That is a limit whose two sides meet, so `solve` finds
-# the best saving under it. To ignore income is to hold Merton's share.
+# the best saving under it. "100 minus age" holds that percentage in stocks, and "60/40" always holds
+# 60%. To ignore income is to hold Merton's share.
 #
 # The *certainty equivalent* of a plan is the sure, constant consumption that
 # is as good. A rule's loss is the share by which its certainty equivalent falls short of the
@@ -224,8 +247,8 @@ pd.DataFrame(costs, columns).T.map(lambda loss: "" if np.isnan(loss) else f"{los
 
 # %% [markdown]
 # At the default parameters we find their ranking, but losses about two to three times as large. The
-# models differ. Theirs moves in steps of a year, has transitory shocks to pay besides the permanent
-# ones, uses US life tables, and starts with no savings. We have not isolated which of these matters most.
+# models differ. Theirs moves in steps of a year, has *transitory* shocks to pay, which last one
+# year, uses US life tables, and starts with no savings. We have not isolated which of these matters most.
 #
 # For scale, take someone with no income. Shunning stocks costs her $\alpha^2 / (2\gamma\Sigma)$ of
 # return a year, or 0.32% at $\gamma = 10$. If she spends her wealth twenty years later on average, she
@@ -255,8 +278,9 @@ for name, policy, colour, side in (
 ):
     (weights,) = policy.weights(0, savings, income=salary)
     held[name] = 100 * np.bincount(industry, weights)
-    style = {"color": pg.COLOURS[colour], "label": f"{name} the link to pay"}
-    axis.bar(np.arange(1, 11) + 0.2 * side, held[name], 0.4, **style)
+    style = {"color": pg.COLOURS[colour], "hatch": "//" if side > 0 else None}
+    label = f"{name} the link to pay"
+    axis.bar(np.arange(1, 11) + 0.2 * side, held[name], 0.4, label=label, **style)
     axis.text(1 + 0.2 * side, held[name][0], f"{held[name][0]:.0f}", ha="center", va="bottom")
 axis.set(xlabel="industry (hers is 1)", ylabel="share of savings today (%)", xticks=range(1, 11))
 axis.figure.legend(loc="outside upper right", ncols=2)
@@ -275,9 +299,9 @@ run.record("industry", "today", "ignoring the link", loss_share=report.loss_shar
 run.finish()
 
 # %% [markdown]
-# The term $(\gamma - R)\,\sigma_L$ lowers the premium of her own industry's stocks, most of all when
-# savings are small. The last number above is the shadow price of the ban on short sales: the QP's
-# multiplier. For someone retired, pay is fixed and the two portfolios agree.
+# The term $(\gamma - \gamma_V)\,\Sigma_{RL}$ in (a) lowers the premium of her own industry's stocks, most of all
+# when savings are small. The last number above is the *shadow price* of the ban on short sales: the
+# multiplier $\nu$ of that limit in (a). For someone retired, pay is fixed and the two portfolios agree.
 #
 # ## What we found
 #
@@ -291,10 +315,108 @@ run.finish()
 # shocks to pay, no costs of health or children, and no annuities. The retirement date is fixed, and
 # the premium is known. Each of these could change the answer. The
 # certificate says that this model is solved, not that it describes anyone.
-#
+
+# %% [markdown]
 # ## Exercises
+
+# %% [markdown]
+# **1.** With the defaults, "60/40" costs more than ignoring income. Set `gamma = 3`. Which of the two is
+# now the cheaper, and why?
 #
-# 1. Set `gamma = 3`. Which rule of thumb is now the cheapest, and why?
-# 2. Give the pay a correlation of 0.3 with the stock index, by `return_covariance`. From the QP above,
-#    predict the share in stocks of someone with almost no savings.
-# 3. Set `bequest=1` in the problem. Why does she now never let her savings fall to zero?
+# <details>
+# <summary>Answer</summary>
+#
+# Pay that is independent of stocks adds to the share that she wants, so we expect her best share to lie above Merton's,
+# $\alpha / (\gamma\Sigma)$. That rises as $\gamma$ falls. We find the best saving under each rule again, and look
+# at the best share with no rule.
+#
+# ```python
+# bold, bold_merton = replace(problem, utility=pg.CRRA(3)), premium / (3 * variance)
+# worth = []
+# for share in (0.6, bold_merton):
+#     ruled = replace(bold, constraints=[pg.WeightBounds(share, share)])
+#     report = pg.evaluate(ruled, pg.solve(ruled, seed=seed), **today, paths=16, steps=40)
+#     worth.append(report.certainty_equivalent)
+# wanted = pg.solve(bold, seed=seed).weights(60 - age, 10, income=1).item()
+# print(f"Merton's share is {bold_merton:.0%}, where it was {merton:.0%}.")
+# print(f"At 60, with ten years' pay saved, her best share is {wanted:.0%}.")
+# print(f"60/40 is worth {worth[0] / worth[1] - 1:.1%} more consumption than ignoring income.")
+# ```
+#
+# ```text
+# Merton's share is 54%, where it was 16%.
+# At 60, with ten years' pay saved, her best share is 100%.
+# 60/40 is worth 0.3% more consumption than ignoring income.
+# ```
+#
+# The ranking has turned. For the cautious saver, 60% was far too much during the decades in which her
+# savings are large. For the bold one both rules hold too little, and 60% is the nearer.
+#
+# </details>
+
+# %% [markdown]
+# **2.** Give the pay a correlation of 0.3 with the stock index, by `return_covariance`. From (a), predict
+# the share in stocks of someone with almost no savings, and the default $\gamma$ of 10.
+#
+# <details>
+# <summary>Answer</summary>
+#
+# With one stock, (a) is largest at $\pi = [\alpha - (\gamma - \gamma_V)\,\Sigma_{RL}]\,/\,(\gamma_V\Sigma)$, clipped to
+# between 0 and 1. As savings vanish, so does $\gamma_V$, and the sign of $\alpha - \gamma\Sigma_{RL}$ decides between
+# all and nothing. That is $0.04 - 10 \times 0.3 \times 0.157 \times \sqrt{0.0106} = -0.008$, so we predict no stocks.
+#
+# ```python
+# link = 0.3 * np.sqrt(variance * pay_variance)
+# linked = pg.solve(replace(problem, income=replace(income, return_covariance=[link])), seed=seed)
+# for years_saved in (0.1, 1, 10, 50):
+#     share = linked.weights(0, years_saved, income=1).item()
+#     print(f"Savings of {years_saved:4g} years' income: {share:.0%} in stocks")
+# ```
+#
+# ```text
+# Savings of  0.1 years' income: 0% in stocks
+# Savings of    1 years' income: 0% in stocks
+# Savings of   10 years' income: 10% in stocks
+# Savings of   50 years' income: 14% in stocks
+# ```
+#
+# The prediction holds. Her pay already carries more of the market's risk than she wants, and she would
+# sell stocks short if she could. She buys them only once her savings are large beside her pay. So the
+# share rises with savings, where without the link it fell.
+#
+# </details>
+
+# %% [markdown]
+# **3.** Set `bequest=1` in the problem. Why will she now never let her savings fall to zero?
+#
+# <details>
+# <summary>Answer</summary>
+#
+# Death can come at any moment, and savings $x$ are then worth $K\,U(x)$. Their marginal utility,
+# $Kx^{-\gamma}$, grows without bound as $x$ falls to zero, and so does $\lambda$. Since
+# $C = \lambda^{-1/\gamma}$, she cuts her consumption as far as it takes. We compare a pensioner of 90 with and
+# without the motive.
+#
+# ```python
+# generous = pg.solve(replace(problem, bequest=1), seed=seed)
+# for years_saved in (0.01, 0.1, 1, 10):
+#     without, with_it = (
+#         plan.consumption(90 - age, years_saved, income=1).item() for plan in (best, generous)
+#     )
+#     print(
+#         f"Savings {years_saved:4g}: she spends {without:.2f}, or {with_it:.2f} with a bequest"
+#     )
+# ```
+#
+# ```text
+# Savings 0.01: she spends 1.02, or 0.02 with a bequest
+# Savings  0.1: she spends 1.05, or 0.19 with a bequest
+# Savings    1: she spends 1.22, or 1.02 with a bequest
+# Savings   10: she spends 2.34, or 2.17 with a bequest
+# ```
+#
+# All figures are in years of her pension. Without the motive she spends the whole pension and more,
+# however little she has. With it, a woman with almost nothing saves nearly all of the pension, so her
+# savings are pushed away from zero. For the rich, the motive changes little.
+#
+# </details>
