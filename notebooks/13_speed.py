@@ -17,12 +17,17 @@
 # %% [markdown]
 # # 13 · What it costs
 #
-# **Question.** How much time do the tables and the shared QP workspace save, what accuracy does
-# a second buy, and how does `pg.solve` scale and compare?
+# **Question.** What does each stage of the method cost, what accuracy does a second buy, and how does
+# `pg.solve` scale and compare?
 #
-# This goes past the paper and runs in about two minutes. It is the project's benchmark. Every
-# comparison is a ratio of wall-clock times from this one run, with caches off, so close other
-# programs first. The defaults cover 10 to 1,000 assets and 0 to 5 factors.
+# `pg.solve` is the subject of [14](14_deployment.ipynb). It needs no actor. It *sweeps* backwards from the
+# horizon, keeping the adjoint at a set of *design states*, and returns a *policy*: a rule that can be
+# called at any state. Here we only time it.
+#
+# This goes past the paper, whose own timings, Table OA.5.9, are redone in [12](12_hpinn.ipynb). It runs in
+# about two minutes, and is the project's benchmark. Every comparison is a ratio of wall-clock times from
+# this one run, with caches off, so close other programs first. The defaults cover 10 to 1,000 assets and
+# 0 to 5 factors. In the tables, `times_solve` and the like are a row's time over that of the method named.
 
 # %%
 import tempfile
@@ -42,9 +47,9 @@ import pgdpo_lib as pg
 from pgdpo_lib import Count, Natural, Positive, SampleSize
 
 # %% tags=["parameters"]
-n: Count = 100  # risky assets, except in the sweep over sizes
-sizes: list[Count] = [10, 100, 1000]  # that sweep
-horizons: list[Positive] = [1, 10, 100]  # years, in the sweep over horizons
+n: Count = 100  # risky assets, except where several sizes are compared
+sizes: list[Count] = [10, 100, 1000]  # those sizes
+horizons: list[Positive] = [1, 10, 100]  # years, where horizons are compared
 epochs: Natural = 500  # training updates
 states: Count = 128  # held-out states
 continuations: SampleSize = 8192  # rollouts from each of them
@@ -71,9 +76,10 @@ def timed(function, *arguments, **options):
 # %% [markdown]
 # ## How `solve` scales
 #
-# We solve the consumption-cap model without and with a factor at each size, and the supplementary
-# market with 2 to 5 factors. Memory is the peak of this whole process, sampled 50 times a second,
-# and includes Python and its libraries.
+# At each size we solve the consumption-cap model of [05](05_cap.ipynb), and the one-factor model of
+# [09](09_predictable_returns.ipynb) with the same cap. For 2 to 5 factors we take the market of
+# [12](12_hpinn.ipynb). Memory is the peak of this whole process, in gigabytes, sampled 50 times a second.
+# It includes Python and its libraries.
 
 
 # %%
@@ -109,13 +115,14 @@ for size, k in sorted(sweep):
     run.record("scaling", f"n={size} k={k}", "solve", **costs[size, k])
 
 left, right = pg.panels(2)
-for k in (0, 1):
-    left.loglog(sizes, [costs[size, k]["seconds"] for size in sizes], "o-", label=f"k = {k}")
+for k, marks, label in ((0, "s--", "no factor"), (1, "o-", "one factor")):
+    seconds = [costs[size, k]["seconds"] for size in sizes]
+    left.loglog(sizes, seconds, marks, color=pg.COLOURS["solve"], label=label)
 counts = [k for size, k in costs if size == n]
 right.plot(counts, [costs[n, k]["seconds"] for k in counts], "o-", color=pg.COLOURS["solve"])
 left.set(xlabel="assets $n$", ylabel="seconds")
-right.set(xlabel="factors $k$", ylabel="seconds", title=f"{n} assets")
-left.legend()
+right.set(xlabel="factors $k$", ylabel="seconds", title=f"{n} assets", xticks=counts)
+left.figure.legend(loc="outside upper left", ncols=2)
 run.show("scaling")
 
 # %% [markdown]
@@ -128,9 +135,10 @@ run.show("scaling")
 # ## The horizon, and what the general model adds
 #
 # We take the one-factor model to longer horizons. Then we make it general in three ways, each at ten
-# years. A covariance that moves needs a new factorisation at every state. A limit in money, or income,
-# adds an axis for wealth, and so multiplies the number of states. Those two have no factor here, unless
-# `wealth_and_factor` is set.
+# years. With a covariance that moves, the QP's quadratic term must be factorised anew at every state. A
+# limit on the money held ([17](17_whole_model.ipynb)), or an income ([18](18_life_cycle.ipynb)), makes the
+# best weights depend on wealth. That multiplies the number of design states. Those two have no factor
+# here, unless `wealth_and_factor` is set.
 
 
 # %%
@@ -161,8 +169,9 @@ for years in horizons:
     cost = solve_and_watch(pg.factor_model(n, cap=0.7, horizon=years).problem)
     run.record("horizon", f"T={years:g}", "solve", **cost)
     seconds.append(cost["seconds"])
-left.loglog(horizons, seconds, "o-", color=pg.COLOURS["solve"])
+left.semilogx(horizons, seconds, "o-", color=pg.COLOURS["solve"])
 left.set(xlabel="horizon (years)", ylabel="seconds", title=f"{n} assets, one factor")
+left.set_ylim(0, 1.1 * max(seconds))
 
 counts, lines = sorted({max(1, n // 10), max(1, n // 3), n}), {}
 for size in counts:
@@ -170,10 +179,12 @@ for size in counts:
         cost = solve_and_watch(problem)
         run.record("generality", f"n={size}", kind, **cost)
         lines.setdefault(kind, []).append(cost["seconds"])
-for kind, seconds in lines.items():
-    right.loglog(counts, seconds, "o-", label=kind)
+for (kind, seconds), marks in zip(lines.items(), ("o-", "s--", "^-.", "D:"), strict=True):
+    right.loglog(counts, seconds, marks, color=pg.COLOURS["solve"], markersize=6, label=kind)
+right.set_xticks(counts, map(str, counts))
+right.set_xticks([], minor=True)
 right.set(xlabel="assets $n$", ylabel="seconds", title="ten years")
-right.figure.legend(loc="outside upper right", ncols=4)
+right.figure.legend(loc="outside upper right", ncols=4, handlelength=3)
 display(run.show("horizon"), run.show("generality"))
 
 # %% [markdown]
@@ -182,11 +193,16 @@ display(run.show("horizon"), run.show("generality"))
 #
 # ## The life cycle, against HARK
 #
-# [HARK](https://econ-ark.org) is the standard tool for the life cycle of [18](18_life_cycle.ipynb). It
-# has one risky asset and discrete periods, which we make monthly. Its error then depends on the points
-# that stand for each shock, so we try its default of 5 for returns and 7 for pay, then 50 for both, and
-# then 5 Gauss–Hermite points that we supply. The target is an endogenous grid, extrapolated to continuous
-# time and rounded to four digits, which `tests/deployment/test_life_cycle.py` recomputes.
+# [HARK](https://econ-ark.org) is the standard tool for a saver with a salary and a pension, as in
+# [18](18_life_cycle.ipynb). It has one risky asset and discrete periods, which we make monthly. It
+# replaces each shock by a few points, and its error depends on those. We try its default of 5 for
+# returns and 7 for pay, then 50 for both, and then 5 *Gauss–Hermite* points that we supply, which match a
+# normal variable's first nine moments. HARK runs only if the parameter `hark` is set.
+#
+# The target is the best weight and consumption at seven ratios of wealth to income. It comes from a third
+# method, the *endogenous grid*, which fixes what is saved and works back to the wealth that leads to it.
+# That is extrapolated to continuous time and rounded to four digits.
+# `tests/deployment/test_life_cycle.py` recomputes it.
 
 # %%
 pay = pg.Income(growth=0.012, volatility=0.1, retirement=35, replacement=0.65)
@@ -241,7 +257,7 @@ for method, (weights, consumption, seconds) in answers.items():
     run.record(
         "life_cycle", "one asset", method, seconds=seconds, times_solve=times_solve, **errors
     )
-assert np.abs(answers["solve"][0] - shares).max() < 2e-4
+assert np.abs(answers["solve"][0] - shares).max() < 2e-4  # four times the target's rounding
 run.show("life_cycle")
 
 # %% [markdown]
@@ -250,8 +266,10 @@ run.show("life_cycle")
 #
 # ## Time against error
 #
-# Three ways to an answer on the consumption-cap model: train longer, run the paper's pipeline on
-# the trained actor, or call `solve`. The pipeline's time includes its training.
+# Three ways to an answer on the consumption-cap model: train the actor longer (DPO), run the paper's
+# Algorithm 1 on it (QP-PGDPO), or call `solve`. The time of Algorithm 1 includes its training. `u_rmse`
+# and `c_rmse` are the root mean squared errors of the weights and of consumption, at states that
+# training has not seen.
 
 # %%
 model = pg.cap_model(n)
@@ -303,22 +321,27 @@ rows = run.results.query("table == 'time_and_error'").pivot(
 )
 axis = pg.panels()
 for method, group in rows.sort_values("seconds").groupby("method"):
-    axis.loglog(group["seconds"], group["c_rmse"], "o-", color=pg.COLOURS[method], label=method)
-axis.set(xlabel="seconds", ylabel="RMSE of consumption")
-axis.legend()
+    style = {"color": pg.COLOURS[method], "markersize": 6, "label": method}
+    marks = {"DPO": "s--", "QP-PGDPO": "o-", "solve": "D"}[method]
+    axis.loglog(group["seconds"], group["c_rmse"], marks, **style)
+axis.set(xlabel="seconds", ylabel="error of consumption (money a year)")
+axis.figure.legend(loc="outside upper right", ncols=3)
 run.show("time_and_error")
 
 # %% [markdown]
-# The pipeline's weights need not improve with the actor: the level of $\lambda$ cancels from them,
+# In the figure, a line joins one method's three training budgets, and lower left is better.
+#
+# The recovered weights need not improve with the actor: the level of $\lambda$ cancels from them,
 # and what is left is the time step's bias in the shift. `solve` has an advantage that the other two
 # lack: it sees that under power utility, wealth drops out of the state. With no factor,
 # nothing is left to sample.
 #
 # ## Training from a table
 #
-# With at most one factor, training reads the actor from a table ([05](05_cap.ipynb)). We train a
-# tenth of the epochs in that way and directly, on the same draws. `u_distance` is the root mean
-# squared distance of the weights from the directly trained actor's; another seed gives its scale.
+# With at most one factor, training evaluates the actor on a small grid of states, a *table*, and
+# interpolates between them ([05](05_cap.ipynb)). We train a tenth of the epochs in that way, and directly, on the same
+# draws. `u_distance` is the root mean squared distance of the weights from the directly trained actor's.
+# Another seed gives its scale.
 
 # %%
 for case, other in (("cap", model), ("factor", pg.factor_model(n))):
@@ -341,9 +364,10 @@ run.show("training")
 # %% [markdown]
 # ## The textbook harvest against the fast one
 #
-# Both estimate the levels and the shift, at the same states and budgets. The fast path saves in
-# three ways. It draws one normal a step, not $n$. It adds up the derivatives going forwards, with
-# no tape. And it evaluates the network on a small grid, not at every path.
+# Both estimate the adjoints and the shift, at the same states and budgets. The textbook harvest is plain
+# backpropagation, as in [02](02_olbptt.ipynb). The fast one saves in three ways. It draws one normal a
+# step, not $n$. It adds up the derivatives going forwards, so no rollout is stored for a backward pass.
+# And it reads the actor from a table, not at every path.
 
 # %%
 few = held_out[:textbook_states]
@@ -365,10 +389,14 @@ run.show("harvest")
 # %% [markdown]
 # ## Calling a policy, against cvxpy
 #
-# `policy.weights` evaluates the adjoint field and solves one QP a state, with a checked KKT
-# residual. The rival is a parametrised cvxpy problem, compiled once and warm-started where the
-# solver allows, at default tolerances, on 200 of the same states. It is handed the linear terms for
-# free.
+# `policy.weights` reads the adjoint that the sweep left, and solves one QP a state, the paper's (21). It
+# checks the *KKT residual*, the amount by which the answer misses the conditions for a maximum. The
+# states share one solver, and each starts from a neighbour's answer: a *warm start*.
+#
+# The rival is cvxpy, a general tool for convex problems, with two of its solvers, OSQP and Clarabel. Its
+# problem is compiled once, and warm-started where the solver allows. It runs at default tolerances, on
+# 200 of the same states, and is handed the QP's linear terms for free. `largest_difference` is between
+# its weights and ours.
 
 # %%
 model = pg.factor_model(n, cap=0.7)
@@ -420,11 +448,82 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# In the paper's pipeline, training is the main cost once the harvest takes the fast path. The
+# In the paper's Algorithm 1, training is the main cost once the harvest takes the fast path. The
 # decoder is almost free. Nearly all times here are single measurements on one machine, so read the ratios,
 # and expect them to move by some tens of percent.
-#
+
+# %% [markdown]
 # ## Exercises
+
+# %% [markdown]
+# **1.** Time the two harvests with 10 assets. Which of the three savings has shrunk most? Why is one normal
+# a step enough, however many assets there are?
 #
-# 1. Time the harvest at `n = 10`. Which of the three savings has gone?
-# 2. Call the policy at one state at a time. What is lost?
+# <details>
+# <summary>Answer</summary>
+#
+# With no factor, a rollout's shocks reach the payoff only through the portfolio's return,
+# $\pi^\top v\,\Delta W$. Given the weights, that is one normal variable, of variance $h\,\pi^\top\Sigma\pi$. So
+# the fast harvest draws one number where the textbook draws $n$. That saving is a factor of 100 with 100
+# assets, and only of 10 here. The other two remain, since they come from the number of paths and steps.
+#
+# ```python
+# ten = pg.cap_model(10)
+# untrained, two = ten.train(seed=seed, epochs=0, cache=False), ten.sample(2, seed=seed)
+# found, took = {}, {}
+# for path in ("textbook", "fast"):
+#     settings = {"seed": seed, "steps": ten.steps, "continuations": 8192, "path": path}
+#     found[path], took[path] = timed(pg.harvest_levels, ten.problem, untrained, two, **settings)
+#
+# apart = np.abs(found["textbook"].lambda_x - found["fast"].lambda_x)
+# noise = np.hypot(*(levels.standard_errors.lambda_x for levels in found.values()))
+# assert np.all(
+#     apart < 6 * noise + 1e-5 * found["fast"].lambda_x
+# )  # sampling, and single precision
+# print(
+#     f"With 10 assets the textbook harvest takes ~{took['textbook'] / took['fast']:.0f} times as long."
+# )
+# ```
+#
+# ```text
+# With 10 assets the textbook harvest takes ~50 times as long.
+# ```
+#
+# The assertion confirms that the two estimate the same $\lambda$. The ratio is your machine's, and leaves out
+# the shift. Whatever it has beyond 10 cannot come from the draws.
+#
+# </details>
+
+# %% [markdown]
+# **2.** Call the policy at one state at a time. What is lost?
+#
+# <details>
+# <summary>Answer</summary>
+#
+# No accuracy is lost: a strictly concave QP has one maximum, from wherever the solver starts. But a call
+# checks its input and reads the adjoint, which a batch does once for all its states. A batch also sorts its
+# states, so that each QP starts from a close neighbour's answer and needs few steps.
+#
+# ```python
+# some = asked[:200]
+# singly, seconds = timed(
+#     lambda: [
+#         policy.weights(*state) for state in zip(some.t, some.wealth, some.factors, strict=True)
+#     ]
+# )
+# assert (
+#     np.abs(np.vstack(singly) - weights[:200]).max() < 1e-8
+# )  # both pass the QP's check of 1e-9
+# print(f"One at a time: ~{1e6 * seconds / len(some):.0f} microseconds a state.")
+# print(f"In one batch: ~{1e6 * ours:.0f} microseconds a state.")
+# ```
+#
+# ```text
+# One at a time: ~4205 microseconds a state.
+# In one batch: ~103 microseconds a state.
+# ```
+#
+# The weights agree, so the difference between the two times is all that is lost. Pass your states
+# together when you can.
+#
+# </details>
