@@ -78,24 +78,41 @@ def factor_model(
 
 
 def no_short_model(
-    n: int, *, gamma: float = 2.0, horizon: float = 1.5, market_seed: int = 42
+    n: int,
+    *,
+    gamma: float = 2.0,
+    horizon: float = 1.5,
+    market_seed: int = 42,
+    recipe: str = "simple",
 ) -> Calibration:
     """Constant returns; no short sales, borrowing allowed; terminal wealth only.
 
-    The paper gives only properties of this market. Here the unconstrained optimum at gamma = 2
-    is drawn to have them: a quarter of its weights negative, with a tenth of the gross mass,
-    and a total between 0.40 and 0.75.
+    Excess returns are set so that the optimum without limits is a drawn target, with a total
+    between 0.40 and 0.75 and, from two assets on, a short position. The `recipe` draws it:
+
+    - `authors` follows their code release, and is the one for the paper's tables. The target is
+      the same kind of portfolio at any `gamma`, so the returns grow with `gamma`.
+    - `simple` shorts a quarter of the assets, with a tenth of the gross mass. The target is that
+      of gamma = 2, so the market does not depend on `gamma`.
     """
-    rng = _generator(n, market_seed)
+    if recipe not in ("authors", "simple"):
+        raise ValueError(f"recipe must be authors or simple, not {recipe!r}")
+    rng, utility = _generator(n, market_seed), CRRA(gamma)
     volatility = rng.uniform(0.18, 0.28, n)
     covariance = _ridged(_project(_jittered(n, 0.5, 0.06, rng)), volatility, 2e-3)
-    target = rng.uniform(0.05, 0.22, n)
-    short = np.isin(np.arange(n), rng.permutation(n)[: max(n // 4, min(n - 1, 1))])
-    if short.any():
-        target[short] *= -target[~short].sum() / target[short].sum() / 9
-    target *= rng.uniform(0.40, 0.75) / target.sum()
-    market = Market(2.0 * covariance @ target, covariance, _RISK_FREE)
-    return Calibration(Problem(market, CRRA(gamma), horizon, 0, [LongOnly()]), Domain((0.1, 3)), 20)
+    drawn = rng.uniform(0.05, 0.22, n)
+    quarter = np.isin(np.arange(n), rng.permutation(n)[: max(n // 4, min(n - 1, 1))])
+    if recipe == "authors":
+        drawn[quarter] = rng.uniform(-0.03, 0.02, quarter.sum())
+        optimum = np.linalg.solve(covariance, drawn) / gamma
+        excess = gamma * covariance @ _tamed(optimum, rng.uniform(0.40, 0.75))
+    else:
+        if quarter.any():
+            drawn[quarter] *= -drawn[~quarter].sum() / drawn[quarter].sum() / 9
+        drawn *= rng.uniform(0.40, 0.75) / drawn.sum()
+        excess = 2.0 * covariance @ drawn
+    problem = Problem(Market(excess, covariance, _RISK_FREE), utility, horizon, 0, [LongOnly()])
+    return Calibration(problem, Domain((0.1, 3)), 20)
 
 
 def riccati_model(case: str = "canonical") -> Calibration:
@@ -138,6 +155,23 @@ def _generator(n: int, market_seed: int) -> np.random.Generator:
     if whole("n", n) > MAX_ASSETS:
         raise ValueError(f"n must be at most {MAX_ASSETS}, not {n}")
     return np.random.default_rng(whole("market_seed", market_seed, 0))
+
+
+def _tamed(optimum: Array, total: float) -> Array:
+    """The authors' target: weights like `optimum` that sum to `total`, unless the cap cuts one.
+
+    Shorts are at most 15% of the total and 40% of the entries, and no weight is above 0.70.
+    """
+    n = len(optimum)
+    moved = optimum - optimum.mean() + total / n
+    level = np.max((np.cumsum(-np.sort(-moved)) - total) / np.arange(1, n + 1))
+    mixed = 0.65 * moved + 0.35 * (moved - level).clip(0)  # its projection on the simplex
+    if n > 1 and mixed.min() >= 0:  # the paper promises a short, and does not say how
+        mixed[mixed.argmin()] = -total
+    longs, shorts = mixed.clip(0), (-mixed).clip(0)
+    shorts *= 0.15 * total / max(shorts.sum(), 0.15 * total)
+    shorts[np.argsort(-shorts)[max(2 * n // 5, 1) :]] = 0
+    return (longs * (total + shorts.sum()) / longs.sum() - shorts).clip(max=0.70)
 
 
 def _steps_and_batch(n: int) -> tuple[int, int]:
