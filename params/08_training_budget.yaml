@@ -5,3 +5,4 @@ seeds: 3
 states: 128
 continuations: 128
 eps: 3.0e-6
+market_recipe: authors

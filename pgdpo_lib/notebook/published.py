@@ -11,6 +11,7 @@ from pgdpo_lib.files import shipped
 KEY = ["table", "case", "method", "metric"]
 CLAIM = "claim"
 PROSE = "prose"
+EVIDENCE = "evidence"  # what the report's explanations quote
 ROUNDING_LEVEL = 1e-12
 _ZERO_AT_QP = ("kkt_", "init_", "gain", "gap_to_qp")
 
@@ -28,6 +29,21 @@ TABLE_TITLES = {
     "barrier_eps_audit": "The barrier decoder as its parameter shrinks",
     "hpin_external": "Comparison with an hPINN baseline",
     "timing_profile": "Where the time goes",
+}
+TABLE_NUMBERS = {  # as printed; OA is the online appendix
+    "adjoint_level_validation": "3",
+    "noshort_ablation": "4",
+    "liu_ko_factor_bpgdpo": "5",
+    "consumption_cap_qp": "6",
+    "hpin_external": "7",
+    "z_estimator_ablation": "OA.5.2",
+    "jun_liu_mixed_adjoint_validation": "OA.5.3",
+    "initialization_diagnostic": "OA.5.4",
+    "training_budget_multiseed": "OA.5.5",
+    "barrier_final_audit": "OA.5.6",
+    "switching_region_audit": "OA.5.7",
+    "barrier_eps_audit": "OA.5.8",
+    "timing_profile": "OA.5.9",
 }
 
 
@@ -79,7 +95,8 @@ def beside_paper(cells: pd.DataFrame, show_paper: bool, steady: Collection[str])
         is_nothing = abs(cell.value) < ROUNDING_LEVEL
         is_noise = is_nothing and (cell.value != 0 or cell.metric.startswith(("kkt_", "init_")))
         text = f"<{ROUNDING_LEVEL:.0e}" if is_noise else format_value(cell.value, cell.metric)
-        if cell.method not in steady and not (is_nothing and cell.metric.startswith(_ZERO_AT_QP)):
+        is_certain = is_nothing and cell.metric.startswith(_ZERO_AT_QP)
+        if not (cell.method in steady or is_certain or cell.metric == "converged_share"):
             text = f"~{text}"
         texts.append(f"{text} ({format_value(cell.paper, cell.metric)})" if is_beside else text)
     return spread(cells, texts).rename_axis(columns="ours (paper)" if has_paper.any() else None)

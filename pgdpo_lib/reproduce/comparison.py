@@ -9,10 +9,10 @@ import pandas as pd
 from pgdpo_lib.files import write_atomically
 from pgdpo_lib.notebook.published import KEY, PROSE, TABLE_TITLES, format_value, spread
 from pgdpo_lib.reproduce.ledger import Ledger
-from pgdpo_lib.reproduce.reasons import Reason
-from pgdpo_lib.reproduce.verdicts import BETTER, DIFFERS, verdict
+from pgdpo_lib.reproduce.reasons import Reason, with_figures
+from pgdpo_lib.reproduce.verdicts import BETTER, DIFFERS, is_informative, verdict
 
-_COLUMNS = [*KEY, "paper", "ours", "verdict", "reason"]
+_COLUMNS = [*KEY, "paper", "ours", "verdict", "reason", "informative"]
 _LATEX_ESCAPES = {character: "\\" + character for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -38,8 +38,10 @@ def compare(published: pd.DataFrame, ledger: Ledger, reasons: list[Reason]) -> p
         else:
             cell = {column: row[column] for column in KEY}
             texts = (reason.text for reason in reasons if reason.covers(cell))
-            explanations.append(next(texts, "") if verdicts[-1] == DIFFERS else "")
-    return cells.assign(verdict=verdicts, reason=explanations)
+            text = next(texts, "") if verdicts[-1] == DIFFERS else ""
+            explanations.append(with_figures(text, ledger.rows))
+    informative = list(map(is_informative, cells["metric"], cells["paper"]))
+    return cells.assign(verdict=verdicts, reason=explanations, informative=informative)
 
 
 def write_tables(comparison: pd.DataFrame, outputs: Path) -> None:

@@ -13,7 +13,7 @@ from typing import Any
 import pandas as pd
 
 from pgdpo_lib.files import write_atomically
-from pgdpo_lib.notebook.published import CLAIM, KEY, PROSE, read_cells
+from pgdpo_lib.notebook.published import CLAIM, EVIDENCE, KEY, PROSE, read_cells
 from pgdpo_lib.reproduce.finished_runs import Finished
 
 _ROWS = "all_results.csv"
@@ -51,7 +51,7 @@ class Ledger:
         """
 
         def in_scope(rows: pd.DataFrame) -> "pd.Series[bool]":
-            return rows["table"].isin([*tables, CLAIM, PROSE]) | (not tables)
+            return rows["table"].isin([*tables, CLAIM, EVIDENCE, PROSE]) | (not tables)
 
         parts = [self.rows[~((self.rows["run"] == run) & in_scope(self.rows))]]
         self.receipts[run] = {"failed": True}

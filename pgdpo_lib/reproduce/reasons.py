@@ -1,12 +1,22 @@
-"""Explanations for the cells that differ from the paper, read from `params/reasons.yaml`."""
+"""Explanations for the cells that differ from the paper, read from `params/reasons.yaml`.
 
-from collections.abc import Mapping
+An explanation quotes a result as `{{table, case, method, metric}}`, with a format as a fifth part
+if it needs one. The report fills that in, so no figure can go stale.
+"""
+
+import re
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
 
+import pandas as pd
+
 from pgdpo_lib.files import read_yaml
-from pgdpo_lib.notebook.published import KEY
+from pgdpo_lib.notebook.published import KEY, format_value
+
+FIGURE = re.compile(r"\{\{([^{}]*)\}\}")
+NO_FIGURE = "[no result]"
 
 
 @dataclass(frozen=True)
@@ -25,17 +35,55 @@ class Reason:
 
 def load_reasons(path: Path) -> list[Reason]:
     """The reasons in the file's order; none if there is no file."""
+    return [_parse(entry, where) for where, entry in read_entries(path)]
+
+
+def read_entries(path: Path) -> Iterator[tuple[str, object]]:
+    """Where each entry of a YAML list stands, and the entry."""
     entries = (path.exists() and read_yaml(path)) or []
     if not isinstance(entries, list):
         raise ValueError(f"{path} must hold a list of entries")
-    return [_parse(entry, f"{path}, entry {number}") for number, entry in enumerate(entries, 1)]
+    return ((f"{path}, entry {number}", entry) for number, entry in enumerate(entries, 1))
+
+
+def explanation(text: object, where: str) -> str:
+    """The text on one line, if each figure in it is well formed."""
+    if not isinstance(text, str):
+        raise ValueError(f"{where}: give the explanation as text under `reason`")
+    text = " ".join(text.split())
+    for figure in FIGURE.finditer(text):
+        try:
+            format(1.0, _cell_and_format(figure)[1])
+        except ValueError:
+            raise ValueError(
+                f"{where}: {figure[0]} must name a table, case, method and metric, "
+                "and may end with a format such as .1f"
+            ) from None
+    return text
+
+
+def with_figures(text: str, results: pd.DataFrame) -> str:
+    """The explanation with the results that it quotes, or `NO_FIGURE` where there is none."""
+
+    def fill(figure: re.Match[str]) -> str:
+        cell, style = _cell_and_format(figure)
+        values = results.loc[(results[KEY] == cell).all(axis=1), "value"]
+        if len(values) != 1:
+            return NO_FIGURE
+        return format(values.item(), style) if style else format_value(values.item(), cell[-1])
+
+    return FIGURE.sub(fill, text)
+
+
+def _cell_and_format(figure: re.Match[str]) -> tuple[list[str], str]:
+    table, case, method, metric, *style = (part.strip() for part in figure[1].split(",", 4))
+    return [table, case, method, metric], "".join(style)
 
 
 def _parse(entry: object, where: str) -> Reason:
-    if not isinstance(entry, dict) or not isinstance(entry.get("reason"), str):
-        raise ValueError(f"{where}: give the explanation as text under `reason`")
-    patterns = {}
-    for column, given in entry.items():
+    fields = entry if isinstance(entry, dict) else {}
+    text, patterns = explanation(fields.get("reason"), where), {}
+    for column, given in fields.items():
         if column == "reason":
             continue
         if column not in KEY:
@@ -45,4 +93,4 @@ def _parse(entry: object, where: str) -> Reason:
             raise ValueError(f"{where}: {column} must be a pattern or a list of patterns")
     if not patterns:
         raise ValueError(f"{where}: name the cells it explains by one of {', '.join(KEY)}")
-    return Reason(patterns, " ".join(entry["reason"].split()))
+    return Reason(patterns, text)

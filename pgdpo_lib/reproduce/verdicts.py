@@ -11,7 +11,7 @@ NOT_COMPARABLE = "not comparable"
 DIFFERS = "differs"
 VERDICTS = (AGREES, BETTER, ROUNDING, DIFFERS, NOT_COMPARABLE)
 
-_FACTOR = 3
+FACTOR = 3
 _STANDARD_DEVIATIONS = 2
 
 RULES = (
@@ -23,13 +23,29 @@ RULES = (
     f"*{DIFFERS}*.",
     f"A published share of 0 or 1 means none or all, so any other value *{DIFFERS}*.",
     f"Two values below {ROUNDING_LEVEL:.0e} in size are *{ROUNDING}*.",
-    f"A value of the paper's sign and within a factor of {_FACTOR} of it *{AGREES}*.",
+    f"A value of the paper's sign and within a factor of {FACTOR} of it *{AGREES}*.",
     f"An error that is smaller still is *{BETTER}*. Errors are the RMSEs, relative errors, KKT "
     "residuals, gaps to the QP, differences between starting points, and the shift under an "
     "analytical rollout, whose true value is zero. Gains, signal-to-noise ratios, spreads across "
     f"seeds, counts and shares are never *{BETTER}*: a larger gain may only mean a worse DPO.",
     f"Anything else *{DIFFERS}*.",
 )
+
+INFORMATIVE = (
+    "A cell is *informative* if it is a measured result, which correct code need not match. That "
+    "is decided from its name and the paper's value, never from ours. It leaves out timings; "
+    "numbers of states, which are chosen or drawn; the share of states at which the solver "
+    "finished, which is tested once, as a claim; and values that are zero or at rounding level by "
+    "construction, such as DPO's gain on itself and the QP's KKT residual. A share of states that "
+    "the paper *finds* to be zero stays in."
+)
+
+
+def is_informative(metric: str, paper: float) -> bool:
+    """Apply `INFORMATIVE`."""
+    if metric.endswith("_minutes") or metric in ("states", "converged_share"):
+        return False
+    return metric.endswith("_share") or abs(paper) >= ROUNDING_LEVEL
 
 
 def verdict(method: str, metric: str, paper: float, ours: float) -> str:
@@ -47,7 +63,7 @@ def verdict(method: str, metric: str, paper: float, ours: float) -> str:
         return DIFFERS
     if max(abs(paper), abs(ours)) < ROUNDING_LEVEL:
         return ROUNDING
-    if paper != 0 and 1 / _FACTOR <= ours / paper <= _FACTOR:
+    if paper != 0 and 1 / FACTOR <= ours / paper <= FACTOR:
         return AGREES
     # An error that is negative beyond rounding, such as a gap to the optimum, is a fault.
     if _is_error(method, metric) and -ROUNDING_LEVEL < ours < paper:

@@ -13,7 +13,8 @@ import pandas as pd
 from pgdpo_lib.checks import whole
 from pgdpo_lib.files import write_atomically
 from pgdpo_lib.notebook.published import KEY, PROSE, load_published
-from pgdpo_lib.reproduce import report
+from pgdpo_lib.reproduce import agreement, report
+from pgdpo_lib.reproduce.claims import load_claims, match_tests
 from pgdpo_lib.reproduce.comparison import compare, write_tables
 from pgdpo_lib.reproduce.finished_runs import RunStore
 from pgdpo_lib.reproduce.job_definition import Job, library_fingerprint, load_job, run_names
@@ -43,6 +44,7 @@ def reproduce(
     # Read everything first, so that a typo stops the command now and not after the runs.
     published = load_published(root / "params")
     load_reasons(root / "params" / "reasons.yaml")
+    load_claims(root / "params" / "claims.yaml")
     Ledger.load(outputs)
     wanted = _runs_for(published, tables)
     selected = _load_jobs(root, wanted, skip_broken=report_only)
@@ -139,9 +141,13 @@ def _write_outputs(
     # Fingerprinted afresh, to notice code that was edited while the runs went on.
     jobs = _load_jobs(root, run_names(published), skip_broken=True)
     outdated = ledger.outdated({job.name: job.fingerprint for job in jobs})
+    claims = load_claims(root / "params" / "claims.yaml")
+    tested, unlisted = match_tests(claims, ledger.rows, run_names(published))
+    findings = report.Findings(comparison, tested, unlisted, ledger, outdated)
     ledger.save(outputs)
     write_tables(comparison, outputs)
-    write_atomically(outputs / "README.md", report.render(comparison, published, ledger, outdated))
-    print(report.headline(comparison), *report.warnings(comparison, ledger, outdated), sep="\n")
+    write_atomically(outputs / report.FIGURE, agreement.draw(comparison))
+    write_atomically(outputs / "README.md", report.render(findings, published))
+    print(*report.headlines(findings), *report.warnings(findings), sep="\n")
     print(f"The report is {outputs / 'README.md'}.")
     return comparison

@@ -3,7 +3,7 @@
 import pytest
 
 import pgdpo_lib as pg
-from pgdpo_lib.notebook.published import KEY, TABLE_TITLES, load_published
+from pgdpo_lib.notebook.published import KEY, TABLE_NUMBERS, TABLE_TITLES, load_published
 
 CAP = "consumption_cap_qp"
 
@@ -11,6 +11,7 @@ CAP = "consumption_cap_qp"
 def test_published_values_cover_the_thirteen_tables_once():
     published = load_published()
     assert set(published["table"]) == {*TABLE_TITLES, "prose"}
+    assert set(TABLE_NUMBERS) == set(TABLE_TITLES) and len(set(TABLE_NUMBERS.values())) == 13
     assert (published["table"] != "prose").sum() == 249
     assert not published.duplicated(KEY).any()
     assert published["paper"].notna().all()
@@ -32,5 +33,7 @@ def test_a_shown_table_keeps_the_order_and_adds_the_papers_value_where_there_is_
     assert list(shown.index) == [("n=7", "DPO"), ("n=100", "QP-PGDPO")]
     assert shown.values.tolist() == [["2.0e-02", ""], ["~1.5e-04 (1.9e-04)", "<1e-12 (1.1e-16)"]]
     assert run.show(CAP)["u_rmse"].tolist() == ["~2.0e-02", "~1.5e-04"]
+    run.record("audit", "cap", "B-PGDPO", converged_share=1, negative_share=0)
+    assert run.show("audit").values.tolist() == [["1.00", "~0"]]
     with pytest.raises(ValueError, match="no rows of table 'cap'"):
         run.show("cap")

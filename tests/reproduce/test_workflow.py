@@ -11,6 +11,7 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
+import matplotlib
 import nbformat
 import pandas as pd
 import psutil
@@ -186,9 +187,11 @@ def test_the_report_flags_a_difference_until_it_has_a_reason(project, executed):
     set_parameters(project, "11_error_bound", value=0)
     assert cli.main(["reproduce"]) == 0
     text = report(project)
-    assert "1 of 3 comparable cells" in text
+    assert "Of 3 informative cells, 1 agree" in text
     assert "no reason given: 2" in text
-    assert text.index("### Do not hold") < text.index("The bound holds") < text.index("### Hold")
+    assert "Of 1 tests of the paper's claims, 0 hold" in text  # there is no claims.yaml
+    assert "| The bound holds | | | 11_error_bound | **does not hold** |" in " ".join(text.split())
+    assert "Tests of no listed claim: " not in text
     assert "| shift_se | 2.50e-05 | 2.50e-01 |" in text
     assert str(project) not in text
     latex = (project / "outputs/tables/second.tex").read_text()
@@ -207,6 +210,74 @@ def test_the_report_flags_a_difference_until_it_has_a_reason(project, executed):
     ]
 
 
+def test_a_reason_quotes_this_runs_figures_also_after_one_table(project, executed):
+    reason = "It is {{evidence, n=1, DPO, spread, .2f}}, not {x}."
+    (project / "params/reasons.yaml").write_text(json.dumps([{"table": "*", "reason": reason}]))
+    set_parameters(project, "06_tiny", value=5)
+    assert cli.main(["reproduce"]) == 0
+    assert "which no run has recorded, in: `second`, `third`" in report(project)
+    for value in (5, 7):
+        rows = [*ROWS["06_tiny"], "evidence,n=1,DPO,spread"]
+        set_parameters(project, "06_tiny", value=value, rows=rows)
+        assert cli.main(["reproduce", "--table", "second"]) == 0
+        assert f"It is {value}.00, not {{x}}." in (project / "outputs/comparison.csv").read_text()
+        assert "no run has recorded" not in report(project)
+
+
+def test_the_report_counts_claims_by_kind_and_flags_what_is_unmatched(project, executed, capsys):
+    def claim(kind, section, tests=None, **more):
+        return {
+            "claim": f"Claim {section}.",
+            "section": section,
+            "kind": kind,
+            "tests": tests,
+            **more,
+        }
+
+    claims = [
+        claim("theorem", "A", {"11_*": ["The bound holds"]}),
+        claim("empirical", "B", {"06_*": ["it wins"]}, reason="By {{third, n=1, DPO, gain}}."),
+        claim("empirical", "C", {"0*": ["it is fast"]}, reason="Not shown."),
+        claim("construction", "D"),
+    ]
+    (project / "params/claims.yaml").write_text(json.dumps(claims))
+    set_parameters(
+        project, "05_tiny_n1", rows=[*ROWS["05_tiny_n1"], "claim,a,,it is fast", "claim,a,,stray"]
+    )
+    set_parameters(
+        project, "06_tiny", value=0, rows=[*ROWS["06_tiny"], "claim,a,,it wins", "claim,b,,it wins"]
+    )
+    assert cli.main(["reproduce"]) == 0
+    printed, text = capsys.readouterr().out, report(project)
+    for line in (
+        "empirical findings, 0 of 2 (1 not tested); rates and bounds of theorems, 1 of 1; "
+        "true by construction, 0 of 1 (1 not tested).",
+        "Listed tests with no result: 1, from: `06_tiny`.",
+        "Tests of no listed claim: 1, from: `05_tiny_n1`.",
+        "Claims with no test, and no reason why, in: `D`.",
+    ):
+        assert line in printed and line in text
+    assert "- **Claim B.** (B; does not hold) By 0." in text and "Not shown" not in text
+    assert "it wins (**06 a fails**, **06 b fails**)" in text
+
+
+def test_the_figure_is_redrawn_alike_and_survives_having_no_result(project, executed):
+    figure = project / "outputs/comparison.png"
+    assert cli.main(["reproduce", "--table", "first"]) == 0
+    partial = figure.read_bytes()
+    figure.unlink()
+    with matplotlib.rc_context({"font.size": 20, "savefig.dpi": 30}):
+        cli.main(["reproduce", "--report-only"])
+    assert figure.read_bytes() == partial and partial.startswith(b"\x89PNG")
+    assert "](comparison.png)" in report(project)
+    set_parameters(project, "05_tiny_n1", value=-1)
+    assert cli.main(["reproduce", "--table", "first"]) == 1
+    assert figure.read_bytes() != partial
+    assert "Of 3 informative cells, 0 agree" in report(project)
+    header = (project / "outputs/comparison.csv").read_text().splitlines()[0]
+    assert header == "table,case,method,metric,paper,ours,verdict,reason,informative"
+
+
 def test_bad_input_stops_before_any_run(project, executed, capsys):
     assert cli.main(["reproduce", "--table", "fourth"]) == 2
     assert "choose from first, second, third" in capsys.readouterr().err
@@ -214,6 +285,10 @@ def test_bad_input_stops_before_any_run(project, executed, capsys):
     assert "no finished run" in capsys.readouterr().err
     assert cli.main(["reproduce", "--jobs", "0"]) == 2
     assert "--jobs must be a whole number of at least 1" in capsys.readouterr().err
+    (project / "params/claims.yaml").write_text("- claim: It works.")
+    assert cli.main(["reproduce"]) == 2
+    assert "claims.yaml, entry 1" in capsys.readouterr().err
+    (project / "params/claims.yaml").unlink()
     (project / "params/05_tiny_n1.yaml").unlink()
     assert cli.main(["reproduce"]) == 2
     assert "05_tiny_n1.yaml is missing" in capsys.readouterr().err
