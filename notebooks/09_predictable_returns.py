@@ -20,10 +20,9 @@
 # **Question.** When a factor moves expected returns, the best portfolio changes with it and hedges
 # against it. Does recovery still work, and does the choice of graph matter?
 #
-# This follows Section 5.5 of the paper and its supplement, and gives the tables
-# `liu_ko_factor_bpgdpo` and `initialization_diagnostic`. The defaults are a lighter version that
-# runs in half a minute; `params/09_predictable_returns_n100.yaml` and its siblings have the
-# paper's budgets.
+# This follows Sections 5.5, OA.5.4 and OA.5.5 of the paper, and gives its Tables 5 and OA.5.4. The
+# defaults are a lighter version that runs in half a minute; `params/09_predictable_returns_n100.yaml`
+# and its siblings have the paper's budgets.
 
 # %%
 import numpy as np
@@ -50,14 +49,17 @@ case, as_published = f"n={n}", run.uses(epochs=500, states=128, continuations=81
 # %% [markdown]
 # ## The model, and its adjoints
 #
-# Excess returns are $\alpha(y) = \alpha_0 + by$. The loadings $b$ alternate in sign, so the factor
+# Excess returns are $\alpha(y) = \alpha_0 + \beta y$. The entries of $\beta$ alternate in sign, so the factor
 # favours now one half of the assets and now the other. It reverts to zero, and its shocks have the
-# covariance $\Sigma_{RY}$ with returns. There are no short sales, no borrowing and no consumption.
-# The QP's linear term gains a hedging part:
+# covariance $\Sigma_{RY}$ with returns. There is no consumption, and the weights lie in the *simplex*:
+# $\pi \ge 0$ and $\sum_i\pi_i \le 1$. The QP maximises $g^\top\pi - \frac12\pi^\top Q\pi$, with the paper's (20):
 #
 # $$
-# g = x\,\big[\lambda^X\alpha(y) + \Sigma_{RY}P^{YX} + v\,\zeta^{X\top}\big].
+# g = x\,\big[\lambda^X\alpha(y) + \Sigma_{RY}P^{YX} + v\,\zeta^{X\top}\big], \qquad Q = -x^2P^{XX}\,\Sigma .
 # $$
+#
+# The middle term of $g$ is the *hedge*. $P^{YX} = P^{XY}$ says how the factor moves the worth of wealth, so
+# this term favours assets that pay when wealth is worth most.
 
 
 # %%
@@ -75,10 +77,12 @@ actor, held_out, levels, shift = trained_and_harvested(model, states)
 # %% [markdown]
 # ## Three rules on the same adjoints
 #
-# The paper has no exact solution for this model, so its table reports only how well each rule
-# solves the *estimated* problem: the KKT residual, and the gain in the Hamiltonian over the actor.
-# We add the error against a numerical solution of the Hamilton-Jacobi-Bellman (HJB) equation
-# (`u_rmse`; see [14](14_deployment.ipynb)).
+# The rules are the actor (DPO), the barrier of [07](07_no_short.ipynb) (B-PGDPO), and the QP. The paper
+# has no exact solution for this model, so its Table 5 reports only how well each rule solves the
+# *estimated* problem: the KKT residual, and the `gain` in the Hamiltonian over the actor's action. We add
+# the Hamiltonian given up against the QP (`gap_to_qp`), and the error of the weights (`u_rmse`) against
+# `pg.HJB`, which solves the HJB equation on a grid of the factor. The last row gives the size of the shift,
+# as a share of $Z$ (`shift_ratio`) and in standard errors (`shift_snr`).
 
 # %%
 hamiltonian = pg.Hamiltonian(problem, held_out, levels, shift)
@@ -88,13 +92,12 @@ controls = {
     "QP-PGDPO": pg.recover_qp(hamiltonian).control,
 }
 truth, table = pg.HJB(problem, nodes=121).control(held_out), "liu_ko_factor_bpgdpo"
-for method, control in controls.items():
-    run.record(
-        table,
-        case,
-        method,
-        **pg.diagnose(hamiltonian, control, truth=truth, baseline=controls["DPO"]),
-    )
+scores = {
+    method: pg.diagnose(hamiltonian, control, truth=truth, baseline=controls["DPO"])
+    for method, control in controls.items()
+}
+for method, metrics in scores.items():
+    run.record(table, case, method, **metrics)
 run.record(table, case, "DPO rollout", shift_ratio=shift.share.mean(), shift_snr=shift.snr.mean())
 run.show(table, paper=as_published)
 
@@ -104,41 +107,74 @@ gains = {
     for method, control in controls.items()
 }
 y, favoured = held_out.factors[:, 0], problem.market.loading[:, 0] > 0
-order = np.argsort(y)
 
 left, right = pg.panels(2)
-left.plot(
-    y[order], truth.weights[order][:, favoured].sum(1), color=pg.COLOURS["Exact"], lw=1, label="HJB"
-)
-for method, control in controls.items():
-    left.plot(y, control.weights[:, favoured].sum(1), "o", color=pg.COLOURS[method], label=method)
-right.semilogy(y, gains["QP-PGDPO"], "o", color=pg.COLOURS["QP-PGDPO"])
-left.set(xlabel="factor $y$", ylabel="weight in assets with $b > 0$")
-right.set(xlabel="factor $y$", ylabel="Hamiltonian gain over DPO")
-left.legend()
+left.plot(y, truth.weights[:, favoured].sum(1), "_", ms=10, color=pg.COLOURS["Exact"], label="HJB")
+for (method, control), marker in zip(controls.items(), "xs.", strict=True):
+    style = {"color": pg.COLOURS[method], "marker": marker, "ls": "", "ms": 6}
+    style |= {"mfc": "none"} if marker == "s" else {}
+    left.plot(y, control.weights[:, favoured].sum(1), label=method, **style)
+    if method != "QP-PGDPO":
+        right.semilogy(y, gains["QP-PGDPO"] - gains[method], **style)
+left.set(xlabel="factor $y$ (no unit)", ylabel=r"assets with $\beta > 0$ (share of wealth)")
+right.set(xlabel="factor $y$ (no unit)", ylabel="gap to the QP (utility a year)")
+left.figure.legend(loc="outside upper center", ncols=4)
 
-run.claim(case, "QP-PGDPO", "its gain is positive at every state", np.all(gains["QP-PGDPO"] > 0))
-run.claim(case, "B-PGDPO", "its mean gain is positive", gains["B-PGDPO"].mean() > 0)
-assert np.all(gains["QP-PGDPO"] >= gains["B-PGDPO"])  # the QP is the exact maximiser
+# The barrier gives up at most eps for each of the n + 1 limits (07), and 1% for its solver.
+gap = gains["QP-PGDPO"] - gains["B-PGDPO"]
+assert np.all((gap > 0) & (gap < 1.01 * (n + 1) * eps))
+
+# %% [markdown]
+# Both decoders turn with the factor as the HJB solution does. Where the actor happens to be nearer to the
+# QP than the barrier is, the barrier's gain is negative. Here are the paper's claims.
+
+# %%
+dpo, barrier, qp = scores.values()
+weights, gain = np.vstack([u.weights for u in controls.values()]), gains["B-PGDPO"]
+feasible = min(weights.min(), 1 - weights.sum(1).max()) > -1e-6  # the actor is in single precision
+tests = {
+    "all": {"every control keeps its limits": feasible},
+    "QP-PGDPO": {
+        "its gain is positive at every state": np.all(gains["QP-PGDPO"] > 0),
+        "it solves the estimated problem to rounding": qp["kkt_portfolio"] < 1e-12,
+    },
+    "B-PGDPO": {
+        "its mean gain is positive": gain.mean() > 0,
+        "its KKT residual is below DPO's": barrier["kkt_portfolio"] < dpo["kkt_portfolio"],
+        "its gap to the QP is under a tenth of DPO's": barrier["gap_to_qp"] < dpo["gap_to_qp"] / 10,
+        "it loses at under a tenth of the states, by under a tenth of its mean gain": np.mean(
+            gain < 0
+        )
+        < 0.1
+        and -gain.min() < gain.mean() / 10,
+    },
+    "DPO rollout": {"its shift is under a tenth of Z": shift.share.mean() < 0.1},
+}
+for method, outcomes in tests.items():
+    print(f"{method}:")
+    for sentence, holds in outcomes.items():
+        run.claim(case, method, sentence, holds)
 
 # %% [markdown]
 # ## Is the shift real, and does the graph matter?
 #
-# A second, independent bank of draws shows how much of the shift is noise: all of it, if the
-# `replication_error` between the banks reaches 1.4 times `shift_norm`. We then harvest on both
-# graphs of [02](02_olbptt.ipynb) with common draws, by plain autograd, which is why we use fewer
-# states and rollouts. A `discrepancy` is the distance between the two, relative to the fixed-latent
-# estimate.
+# A second, independent set of draws, or *bank*, shows how much of the shift is noise. `shift_norm` is its
+# mean size, and `replication_error` the mean distance between the two banks. If it were all noise, the
+# second would be $\sqrt2$ times the first.
+#
+# We then harvest on both graphs of [02](02_olbptt.ipynb), with common draws. The *fixed-latent* graph is
+# the method's. The *frozen-feedback* graph also differentiates the actor's response to the state. That
+# takes plain autograd, so we use fewer states and rollouts. A `discrepancy` is the root mean square
+# distance between the two estimates, over the size of the fixed-latent one: the paper's (OA.5.2).
+# `negative_states` counts where the barrier's gain is negative, and `min_gain` is its least gain.
 
 # %%
 again = pg.estimate_shift(problem, actor, held_out, levels, seed=seed + 1, steps=model.steps)
-run.record(
-    "prose",
-    case,
-    "DPO rollout",
-    shift_norm=np.linalg.norm(shift.zeta, axis=1).mean(),
-    replication_error=np.linalg.norm(shift.zeta - again.zeta, axis=1).mean(),
+size, noise = (
+    np.linalg.norm(rows, axis=1).mean() for rows in (shift.zeta, shift.zeta - again.zeta)
 )
+run.record("prose", case, "DPO rollout", shift_norm=size, replication_error=noise)
+run.claim(case, "DPO rollout", "two banks differ by less than the size of the shift", noise < size)
 run.record(
     "prose",
     case,
@@ -147,11 +183,12 @@ run.record(
     min_gain=gains["B-PGDPO"].min(),
 )
 
-few, blocks = held_out[:audit_states], {}
+few, blocks, harvests = held_out[:audit_states], {}, {}
 for graph in ("fixed_latent", "frozen_feedback"):
     options = {"seed": seed, "steps": model.steps, "path": "textbook", "graph": graph}
     first = pg.harvest_levels(problem, actor, few, continuations=512, **options)
     row = pg.estimate_shift(problem, actor, few, first, inner=2, **options)
+    harvests[graph] = first, row
     blocks[graph] = {
         "lambda": first.lambda_x,
         "pxx": first.p_xx,
@@ -159,23 +196,37 @@ for graph in ("fixed_latent", "frozen_feedback"):
         "z": row.z,
         "shift": row.zeta,
     }
-for name, fixed in blocks["fixed_latent"].items():
-    distance = pg.nrmse(blocks["frozen_feedback"][name], fixed)
-    run.record("prose", case, "Frozen feedback", **{f"{name}_discrepancy": distance})
+apart = {
+    name: pg.nrmse(blocks["frozen_feedback"][name], fixed)
+    for name, fixed in blocks["fixed_latent"].items()
+}
+method = "Frozen feedback"
+run.record("prose", case, method, **{f"{name}_discrepancy": apart[name] for name in apart})
+agree, differ = (
+    max(apart["lambda"], apart["pxx"], apart["z"]) < 0.01,
+    min(apart["pxy"], apart["shift"]) > 0.1,
+)
+run.claim(case, method, "the graphs agree within 1% on lambda, P^XX and Z", agree)
+run.claim(case, method, "the graphs differ by over 10% on P^XY and on the shift", differ)
 run.show("prose", paper=as_published).T
 
 # %% [markdown]
 # ## Does the starting point matter?
 #
-# A strictly concave QP has one solution, so it should not. We check this in two ways, here and in
-# the two models with a consumption cap. The exact solver is run from scratch at each state and
-# compared with its batched run, in which each state starts from a neighbour's solution. And
-# projected gradient ascent (PGD), which shares no code with it, takes 2,000 steps from four starts:
-# the actor's weights, equal weights, cash, and a random portfolio.
+# A strictly concave QP has one solution, so it should not. We check this in two ways, in this model
+# (`factor`), in that of [05](05_cap.ipynb) (`cap`), and in this one with capped consumption (`factor_cap`).
+#
+# - The exact solver normally starts each state from a neighbour's solution. We also run it from scratch
+#   at each, and report the largest change of a weight (`init_max_diff`).
+# - *Projected gradient ascent* (the paper's PGD) shares no code with it. It steps up the gradient
+#   $g - Q\pi$, moves to the nearest point of the simplex, and repeats. We take 2,000 steps from four
+#   starts: the actor's weights, equal weights, cash, and a random portfolio. `init_mean_diff` is the mean
+#   distance from the QP's weights at the end.
 
 
 # %%
 def onto_simplex(points):
+    """Lower all weights alike, but none below zero, until they total at most 1."""
     totals = np.cumsum(-np.sort(-points), -1)
     level = np.max((totals - 1) / np.arange(1, n + 1), -1, keepdims=True)
     return (points - level.clip(0)).clip(0)
@@ -214,12 +265,17 @@ for name, (other, count) in models.items() if check_starts else ():
         init_mean_diff=np.abs(weights - exact).max(-1).mean(),
     )
     curvatures.append((-adjoints[0].p_xx.max(), local.eigenvalues.min()))
-    assert np.abs(cold - exact).max() < 1e-8  # rounding, times the condition number
-run.show("initialization_diagnostic", paper=as_published) if check_starts else None
+    furthest = max(np.abs(cold - exact).max(), np.abs(weights - exact).max())
+    run.claim(name, "QP-PGDPO", "every start ends at the same weights", furthest < 1e-12)
+    # Rounding, 1e-16, grows with the n terms of a sum and with the condition number.
+    assert np.abs(cold - exact).max() < 1e-15 * n * np.linalg.cond(local.covariance)
+steady = ("QP-PGDPO", "PGD")
+run.show("initialization_diagnostic", paper=as_published, steady=steady) if check_starts else None
 
 # %% [markdown]
-# The QP is well posed only if $P^{XX} < 0$. The library never repairs that; it stops. These are the
-# closest calls in this notebook.
+# The QP is well posed only if $P^{XX} < 0$. The authors would raise an eigenvalue of $Q$ that fell
+# below $10^{-10}$, and report that none did (OA.5.1). Our library repairs nothing; it stops if
+# $P^{XX} \ge 0$. These are the closest calls in this notebook.
 
 # %%
 least_p, least_eigenvalue = np.min(curvatures, 0)
@@ -231,6 +287,7 @@ run.record(
     min_q_eigenvalue=least_eigenvalue,
 )
 print(f"Smallest -P^XX: ~{least_p:.1e}. Smallest eigenvalue of Q: ~{least_eigenvalue:.1e}.")
+run.claim(case, "DPO rollout", "no eigenvalue of Q is below 1e-10", least_eigenvalue > 1e-10)
 run.finish()
 
 # %% [markdown]
@@ -242,9 +299,67 @@ run.finish()
 #
 # A KKT residual at rounding level shows only that the QP was solved. The `u_rmse` column is the one
 # that measures distance from the optimum.
-#
+
+# %% [markdown]
 # ## Exercises
+
+# %% [markdown]
+# **1.** Decode with the levels and shift of the frozen-feedback graph. How far do the weights move, given how far $P^{XY}$ did? What if the levels come from one graph and the shift from the other?
 #
-# 1. Decode with the levels and shift of the frozen-feedback graph. How far do the weights move,
-#    given how far $P^{XY}$ did?
-# 2. Set $P^{XY}$ to zero and keep the shift. How much does hedging matter over one year?
+# <details>
+# <summary>Answer</summary>
+#
+# Since $\Sigma_{RY} = v\sigma_Y^\top$, the QP sees $P^{XY}$ and $\zeta$ only through the sum
+# $P^{XY}\sigma_Y + \zeta$. By the definition of the shift, that sum is $Z - P^{XX}\sigma$. The graphs agree on
+# $Z$ and $P^{XX}$, so they should agree on the weights.
+#
+# ```python
+# def decode(first, row):
+#     return pg.recover_qp(pg.Hamiltonian(problem, few, first, row)).control.weights
+#
+#
+# ours, other = harvests["fixed_latent"], harvests["frozen_feedback"]
+# matched = pg.rmse(decode(*other), decode(*ours))
+# mixed = pg.rmse(decode(other[0], ours[1]), decode(*ours))
+# print(f"Both from the other graph: ~{matched:.1e}. One from each: ~{mixed:.1e}.")
+# assert matched < mixed
+# ```
+#
+# ```text
+# Both from the other graph: ~1.2e-04. One from each: ~2.0e-04.
+# ```
+#
+# The weights hardly move, though $P^{XY}$ did: what it gains, the shift gives back. A mixed pair counts that
+# part twice, or not at all, and moves them more. Even that is little here, for the reason that comes next.
+#
+# </details>
+
+# %% [markdown]
+# **2.** Set $P^{XY}$ to zero. How much does hedging matter over one year?
+#
+# <details>
+# <summary>Answer</summary>
+#
+# We use the adjoints of the HJB solution, so that nothing else is in error. Dividing a loss in the
+# Hamiltonian by $x\lambda^X$ turns it into a yearly return.
+#
+# ```python
+# true = pg.HJB(problem, nodes=121).levels(held_out)
+# local = pg.Hamiltonian(problem, held_out, true, None)
+# blind = pg.Levels(true.lambda_x, true.p_xx, 0 * true.p_xy)
+# myopic = pg.recover_qp(pg.Hamiltonian(problem, held_out, blind, None)).control
+# loss = (local(truth) - local(myopic)) / (held_out.wealth * true.lambda_x)
+# print(f"The weights move by {pg.rmse(myopic.weights, truth.weights):.0e}.")
+# print(f"That costs {loss.mean():.0e} of wealth a year.")
+# ```
+#
+# ```text
+# The weights move by 2e-03.
+# That costs 2e-06 of wealth a year.
+# ```
+#
+# Very little. One year leaves the factor little time to change the investor's prospects, and the loss is
+# of second order in the move. So this model tests mostly whether a rule follows $\alpha(y)$. The `hedging`
+# case of [06](06_adjoint_validation.ipynb) is the sharper test of $P^{XY}$.
+#
+# </details>
