@@ -20,10 +20,10 @@
 # **Question.** The decoder is only as good as its inputs. Where the true adjoints are known, how
 # close do the estimates come?
 #
-# This follows Sections 5.2, OA.5.2 and OA.5.3 of the paper, and gives its Tables 3, OA.5.2 and OA.5.3.
-# The defaults are a lighter version that runs in half a minute; `params/06_adjoint_validation.yaml`
-# has the paper's budgets. Lines that start with "Holds" or "DOES NOT HOLD" test the paper's claims,
-# against [fixed bars](../params/README.md).
+# This follows Sections 5.2, OA.5.2 and OA.5.3 of the paper, and gives its Tables 3, OA.5.2 and
+# OA.5.3. The defaults are a lighter version that runs in half a minute;
+# `params/06_adjoint_validation.yaml` has the paper's budgets. Lines that start with "Holds" or
+# "DOES NOT HOLD" test the paper's claims, against [fixed bars](../params/README.md).
 
 # %%
 import numpy as np
@@ -51,25 +51,22 @@ def harvest(model, reference, rollouts, **shift_budget):
     """Held-out states, with the levels and the shift of `reference` there."""
     where, budget = model.sample(states, seed=12345 + seed), {"seed": seed, "steps": model.steps}
     levels = pg.harvest_levels(model.problem, reference, where, continuations=rollouts, **budget)
-    return (
-        where,
-        levels,
-        pg.estimate_shift(model.problem, reference, where, levels, **budget, **shift_budget),
-    )
+    shift = pg.estimate_shift(model.problem, reference, where, levels, **budget, **shift_budget)
+    return where, levels, shift
 
 
 # %% [markdown]
 # ## Constant returns, no short sales
 #
-# The investor cares only for final wealth, and may borrow but not sell short ([07](07_no_short.ipynb)
-# describes the market). Her value $V$ is known, and along the optimal path
+# The investor cares only for final wealth, and may borrow but not sell short
+# ([07](07_no_short.ipynb) describes the market). Her value $V$ is known, and along the optimal path
 #
 # $$
 # \lambda = V_x, \qquad P = V_{xx}, \qquad Z = V_{xx}\,x\,\pi^{*\top}v, \qquad \zeta = 0 . \tag{a}
 # $$
 #
-# The third is Itô's formula for $V_x(t, X_t)$: a shock moves wealth by $\sigma = x\,\pi^{*\top}v$, and
-# so moves $V_x$ by $V_{xx}\,\sigma$. Nothing is left for the shift.
+# The third is Itô's formula for $V_x(t, X_t)$: a shock moves wealth by $\sigma = x\,\pi^{*\top}v$,
+# and so moves $V_x$ by $V_{xx}\,\sigma$. Nothing is left for the shift.
 #
 # We harvest twice. Under the exact policy (an *analytical rollout*), any error is the estimator's.
 # Under a trained actor, the estimator rightly finds that actor's adjoints, so the distance from (a)
@@ -78,8 +75,8 @@ def harvest(model, reference, rollouts, **shift_budget):
 # - `lambda_mean_rel`: the mean over the states of the relative error of $\lambda$.
 # - `nrmse`: the root mean squared error, over the root mean square of the target. `pxx` is $P$.
 # - `shift_ratio`: the mean of $\lVert\hat\zeta\rVert / \lVert\hat Z\rVert$.
-# - `shift_snr`: the mean *signal-to-noise ratio*, $\lVert\hat\zeta\rVert$ over the norm of its standard
-#   errors. Pure noise gives about 1. Above 2, we call the shift *resolved*.
+# - `shift_snr`: the mean *signal-to-noise ratio*, $\lVert\hat\zeta\rVert$ over the norm of its
+#   standard errors. Pure noise gives about 1. Above 2, we call the shift *resolved*.
 
 # %%
 model = pg.no_short_model(n, recipe=market_recipe)
@@ -96,17 +93,15 @@ for method, reference, colour, marker in (
     held_out, levels, shift = harvest(model, reference, **budget)
     exact, exact_z = optimum.levels(held_out), optimum.z(held_out)
     relative = np.abs(levels.lambda_x / exact.lambda_x - 1)
-    shifts[method], scores[method] = (
-        shift,
-        {
-            "lambda_mean_rel": relative.mean(),
-            "lambda_nrmse": pg.nrmse(levels.lambda_x, exact.lambda_x),
-            "pxx_nrmse": pg.nrmse(levels.p_xx, exact.p_xx),
-            "z_nrmse": pg.nrmse(shift.z, exact_z),
-            "shift_ratio": shift.share.mean(),
-            "shift_snr": shift.snr.mean(),
-        },
-    )
+    shifts[method] = shift
+    scores[method] = {
+        "lambda_mean_rel": relative.mean(),
+        "lambda_nrmse": pg.nrmse(levels.lambda_x, exact.lambda_x),
+        "pxx_nrmse": pg.nrmse(levels.p_xx, exact.p_xx),
+        "z_nrmse": pg.nrmse(shift.z, exact_z),
+        "shift_ratio": shift.share.mean(),
+        "shift_snr": shift.snr.mean(),
+    }
     run.record("adjoint_level_validation", f"n={n}", method, **scores[method])
     style = {"color": pg.COLOURS[colour], "label": method}
     left.semilogy(model.problem.horizon - held_out.t, relative, marker, **style)
@@ -127,8 +122,8 @@ run.show("adjoint_level_validation", paper=as_published, steady=steady)
 
 # %% [markdown]
 # The estimator is not told that the optimal shift is zero; it has to find that. A rough actor's own
-# shift is not zero. Its signal-to-noise ratio is largest where it holds little in risky assets, since
-# rollouts without risk have hardly any noise.
+# shift is not zero. Its signal-to-noise ratio is largest where it holds little in risky assets,
+# since rollouts without risk have hardly any noise.
 #
 # The errors of $\lambda$ and $P$ are alike for a reason. With frozen latents, final wealth is
 # proportional to $x$, so each rollout's payoff is proportional to $x^{1-\gamma}$, and
@@ -140,22 +135,18 @@ few, gamma = held_out[:2], model.problem.utility.gamma
 plain = pg.harvest_levels(
     model.problem, actor, few, seed=seed, steps=model.steps, continuations=16, path="textbook"
 )
+proportional = pg.nrmse(plain.p_xx, -gamma * plain.lambda_x / few.wealth) < 1e-12
+further = rough["z_nrmse"] >= 10 * ideal["z_nrmse"]
+worst = max(ideal["lambda_nrmse"], ideal["pxx_nrmse"], ideal["z_nrmse"])
 tests = {
     "DPO rollout": {
-        "P is -gamma lambda / x to rounding": pg.nrmse(
-            plain.p_xx, -gamma * plain.lambda_x / few.wealth
-        )
-        < 1e-12,
-        "its error in Z is at least ten times that under the exact policy": rough["z_nrmse"]
-        >= 10 * ideal["z_nrmse"],
+        "P is -gamma lambda / x to rounding": proportional,
+        "its error in Z is at least ten times that under the exact policy": further,
         "its shift is under a tenth of Z": rough["shift_ratio"] < 0.1,
         "its shift is resolved": rough["shift_snr"] > 2,
     },
     "Analytical rollout": {
-        "lambda, P and Z are within 1% of the exact ones": max(
-            ideal["lambda_nrmse"], ideal["pxx_nrmse"], ideal["z_nrmse"]
-        )
-        < 0.01,
+        "lambda, P and Z are within 1% of the exact ones": worst < 0.01,
         "its shift is not resolved": ideal["shift_snr"] <= 2,
     },
 }
@@ -182,23 +173,26 @@ run.record(
 # ## One predictable asset
 #
 # Now there is one asset and no limit. Its excess return is $\alpha_0 + \beta Y$, where the factor
-# reverts to its mean: $dY = \kappa(\bar y - Y)\,dt + \sigma_Y\,dW$. Try $V = U(x)\,e^{\phi(\tau, y)}$ in
-# the HJB equation. It is solved by a $\phi$ that is quadratic in $y$. The three coefficients obey ordinary
-# differential equations with quadratic right sides, called *Riccati equations*, which `pg.Riccati`
-# integrates. Then $V_{xy} = V_x\,\phi_y$ and $V_{xx} = -\gamma V_x/x$. The best weight maximises
-# $x\pi\,(\alpha V_x + \Sigma_{RY}V_{xy}) + \frac12x^2\pi^2\,\Sigma\,V_{xx}$, which gives the paper's (OA.5.4):
+# reverts to its mean: $dY = \kappa(\bar y - Y)\,dt + \sigma_Y\,dW$. Try
+# $V = U(x)\,e^{\phi(\tau, y)}$ in the HJB equation. It is solved by a $\phi$ that is quadratic in
+# $y$. The three coefficients obey ordinary differential equations with quadratic right sides,
+# called *Riccati equations*, which `pg.Riccati` integrates. Then $V_{xy} = V_x\,\phi_y$ and
+# $V_{xx} = -\gamma V_x/x$. The best weight maximises
+# $x\pi\,(\alpha V_x + \Sigma_{RY}V_{xy}) + \frac12x^2\pi^2\,\Sigma\,V_{xx}$, which gives the
+# paper's (OA.5.4):
 #
 # $$
 # \pi^* = \frac{\alpha_0 + \beta y}{\gamma\Sigma} + \frac{\Sigma_{RY}\,\phi_y}{\gamma\Sigma}. \tag{b}
 # $$
 #
 # The first part is the *myopic* weight, which treats today's return as permanent. The second is the
-# *hedge* against changes in the factor. The decoder learns it from $P^{XY}$, so this model tests that
-# adjoint (`pxy`). In the `canonical` case the hedge is tiny. In the `hedging` case the factor is slower
-# and more correlated with returns. `u_rmse` is the error of the decoded weight against (b).
+# *hedge* against changes in the factor. The decoder learns it from $P^{XY}$, so this model tests
+# that adjoint (`pxy`). In the `canonical` case the hedge is tiny. In the `hedging` case the factor
+# is slower and more correlated with returns. `u_rmse` is the error of the decoded weight against
+# (b).
 #
-# We also decode with $P^{XY}$ set to zero, and estimate the shift again on a second, independent set of
-# draws, or *bank*.
+# We also decode with $P^{XY}$ set to zero, and estimate the shift again on a second, independent
+# set of draws, or *bank*.
 
 # %%
 table, method = "jun_liu_mixed_adjoint_validation", "Analytical rollout"
@@ -283,13 +277,13 @@ run.claim(
 )
 
 # %% [markdown]
-# The paper does not say how it measures the size of $V_{xy}$. We test the root mean square, as for all else,
-# which depends much on the few poorest states.
+# The paper does not say how it measures the size of $V_{xy}$. We test the root mean square, as for
+# all else, which depends much on the few poorest states.
 #
-# The next table has the figures that the paper gives in its text. `shift_norm` and `shift_se` are the
-# mean sizes of the shift and of its standard error, and `replication_error` is the mean distance between
-# the two banks. If the shift is all noise, the first two are alike, and the third is $\sqrt2$ times as
-# large. `dropped_hedge_rmse` is how far the weight moves without $P^{XY}$.
+# The next table has the figures that the paper gives in its text. `shift_norm` and `shift_se` are
+# the mean sizes of the shift and of its standard error, and `replication_error` is the mean
+# distance between the two banks. If the shift is all noise, the first two are alike, and the third
+# is $\sqrt2$ times as large. `dropped_hedge_rmse` is how far the weight moves without $P^{XY}$.
 
 # %%
 run.show("prose", paper=as_published, steady=steady)
@@ -297,18 +291,19 @@ run.show("prose", paper=as_published, steady=steady)
 # %% [markdown]
 # ## Which estimator of $Z$?
 #
-# As in [03](03_bsde_projections.ipynb), we draw $p$ first shocks $\Delta W_i$, each with its mirror image.
-# Let $b_i$ be half the difference that a pair makes to the next step's $\lambda$, so that
+# As in [03](03_bsde_projections.ipynb), we draw $p$ first shocks $\Delta W_i$, each with its mirror
+# image. Let $b_i$ be half the difference that a pair makes to the next step's $\lambda$, so that
 # $b_i \approx Z\,\Delta W_i$. Here both estimators see the same $b_i$.
 #
-# - The *raw moment* is the mean of $b_i\,\Delta W_i^\top/h$. That is $Z$ times the sample covariance of the
-#   shocks, over $h$, which is not quite the identity. In $n$ dimensions this costs a relative error of
-#   about $\sqrt{n/p}$.
-# - *Anchored OLS* (ordinary least squares) is the paper's (38). It takes off the *anchor* $P\sigma$, and
-#   regresses the rest on the shocks, so it divides by the covariance that was actually drawn.
+# - The *raw moment* is the mean of $b_i\,\Delta W_i^\top/h$. That is $Z$ times the sample
+#   covariance of the shocks, over $h$, which is not quite the identity. In $n$ dimensions this
+#   costs a relative error of about $\sqrt{n/p}$.
+# - *Anchored OLS* (ordinary least squares) is the paper's (38). It takes off the *anchor*
+#   $P\sigma$, and regresses the rest on the shocks, so it divides by the covariance that was
+#   actually drawn.
 #
-# `merton` is the first model above, and `cap` that of [05](05_cap.ipynb). All use the exact policy, so
-# `shift_rmse`, the size of $\hat\zeta$, is an error.
+# `merton` is the first model above, and `cap` that of [05](05_cap.ipynb). All use the exact policy,
+# so `shift_rmse`, the size of $\hat\zeta$, is an error.
 
 # %%
 model = pg.cap_model(n)
@@ -335,25 +330,20 @@ run.show("z_estimator_ablation", paper=as_published, steady=steady)
 # %% [markdown]
 # ## Does the error vanish with the step?
 #
-# Theorem 1 says that the harvested adjoints tend to the true ones as $h \to 0$. The cap model shows this
-# best. Its consumption rate changes with time, while a step holds it fixed.
+# Theorem 1 says that the harvested adjoints tend to the true ones as $h \to 0$. The cap model shows
+# this best. Its consumption rate changes with time, while a step holds it fixed.
 
 # %%
 few, errors = held_out[:8], []
 for steps in (4, 8, 16):
     draws = {"seed": seed, "steps": steps}
     levels = pg.harvest_levels(model.problem, optimum, few, continuations=continuations, **draws)
-    z, exact = (
-        pg.estimate_shift(model.problem, optimum, few, levels, **draws).z,
-        optimum.levels(few),
-    )
-    pairs = (levels.lambda_x, exact.lambda_x), (levels.p_xx, exact.p_xx), (z, optimum.z(few))
-    errors.append([pg.nrmse(*pair) for pair in pairs])
-    print(
-        "{:2} steps: lambda is off by {:.1%}, P by {:.1%} and Z by {:.1%}".format(
-            steps, *errors[-1]
-        )
-    )
+    z = pg.estimate_shift(model.problem, optimum, few, levels, **draws).z
+    exact = optimum.levels(few)
+    in_lambda, in_p = pg.nrmse(levels.lambda_x, exact.lambda_x), pg.nrmse(levels.p_xx, exact.p_xx)
+    in_z = pg.nrmse(z, optimum.z(few))
+    errors.append([in_lambda, in_p, in_z])
+    print(f"{steps:2} steps: lambda is off by {in_lambda:.1%}, P by {in_p:.1%} and Z by {in_z:.1%}")
 falls = np.all(np.diff(errors, axis=0) < 0)
 run.claim("cap", method, "halving the step lowers the errors in lambda, P and Z", falls)
 run.finish()
@@ -373,14 +363,15 @@ run.finish()
 # ## Exercises
 
 # %% [markdown]
-# **1.** Check the raw moment's error against $\sqrt{n/p}$ in the first model, with 10 and with 100 assets. How many pairs would it need for an error of 1%?
+# **1.** Check the raw moment's error against $\sqrt{n/p}$ in the first model, with 10 and with 100
+# assets. How many pairs would it need for an error of 1%?
 #
 # <details>
 # <summary>Answer</summary>
 #
 # Let the shocks have unit variance, and let $Z$ be the first unit vector. One pair then contributes
-# $\Delta W^1\Delta W^\top$. Its first entry has mean 1 and variance 2, and each of the other $n - 1$ has
-# mean 0 and variance 1. The mean of $p$ pairs thus has a squared error of $(n + 1)/p$.
+# $\Delta W^1\Delta W^\top$. Its first entry has mean 1 and variance 2, and each of the other
+# $n - 1$ has mean 0 and variance 1. The mean of $p$ pairs thus has a squared error of $(n + 1)/p$.
 #
 # ```python
 # for assets in (10, 100):
@@ -396,13 +387,14 @@ run.finish()
 # n = 100: error 0.58, formula 0.63
 # ```
 #
-# The formula fits, up to sampling noise. For 1% it asks for $p = 10^4\,(n + 1)$, which is a million pairs at
-# 100 assets. The regression does better than that with 256.
+# The formula fits, up to sampling noise. For 1% it asks for $p = 10^4\,(n + 1)$, which is a million
+# pairs at 100 assets. The regression does better than that with 256.
 #
 # </details>
 
 # %% [markdown]
-# **2.** Split the cap model's error in $Z$ between the anchor $\hat P\sigma$ and $\hat\zeta$. How does each depend on the time step?
+# **2.** Split the cap model's error in $Z$ between the anchor $\hat P\sigma$ and $\hat\zeta$. How
+# does each depend on the time step?
 #
 # <details>
 # <summary>Answer</summary>
@@ -426,8 +418,8 @@ run.finish()
 # 16 steps: anchor 0.6%, shift 0.2%
 # ```
 #
-# The anchor's error is that of $P$, and halves with the step: a bias of order $h$. The shift, which should
-# be zero, is smaller and falls at least as fast. Both come from holding consumption fixed over a step, so
-# more rollouts would not remove them.
+# The anchor's error is that of $P$, and halves with the step: a bias of order $h$. The shift, which
+# should be zero, is smaller and falls at least as fast. Both come from holding consumption fixed
+# over a step, so more rollouts would not remove them.
 #
 # </details>

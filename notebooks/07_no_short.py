@@ -20,8 +20,8 @@
 # **Question.** Given the same actor, states and random draws, how do the network's own action, the
 # exact QP and a second decoder, the barrier, compare?
 #
-# This follows Section 5.3 of the paper and gives its Table 4. The defaults are the paper's budgets for
-# ten assets, and take about 20 seconds.
+# This follows Section 5.3 of the paper and gives its Table 4. The defaults are the paper's budgets
+# for ten assets, and take about 20 seconds.
 
 # %%
 import numpy as np
@@ -56,13 +56,14 @@ run = pg.Run("07_no_short", globals())
 # \pi^* = \arg\max_{\pi \ge 0}\ \pi^\top\alpha - \tfrac\gamma2\,\pi^\top\Sigma\pi .
 # $$
 #
-# This is not the unconstrained portfolio, $\Sigma^{-1}\alpha/\gamma$, with its short positions cut off. The
-# assets that those positions hedged must shrink too.
+# This is not the unconstrained portfolio, $\Sigma^{-1}\alpha/\gamma$, with its short positions cut
+# off. The assets that those positions hedged must shrink too.
 #
 # The market is random, as in the paper's Table OA.5.1: volatilities lie between 18% and 28%, and
-# correlations near 0.5. The recipe of the authors' code release then draws an unconstrained portfolio with
-# some short positions, and sets $\alpha$ to make it optimal. So `gamma` changes the returns too. Our
-# draws are our own, so the market is of their kind, but its numbers are not theirs.
+# correlations near 0.5. The recipe of the authors' code release then draws an unconstrained
+# portfolio with some short positions, and sets $\alpha$ to make it optimal. So `gamma` changes the
+# returns too. Our draws are our own, so the market is of their kind, but its numbers are not
+# theirs.
 
 # %%
 model = pg.no_short_model(
@@ -78,10 +79,10 @@ print(f"With it, the optimum holds {np.sum(truth.weights[0] > 1e-9)} assets.")
 # %% [markdown]
 # ## Train, harvest, recover
 #
-# The steps are those of [05](05_cap.ipynb). The actor's weights are the *softplus* of its outputs $o$,
-# $\log(1 + e^{o})$, which is positive and has no upper bound. Two decoders share the adjoints.
-# QP-PGDPO solves the quadratic program exactly. B-PGDPO replaces the limits by a *barrier*, a term that
-# falls to $-\infty$ as a weight nears zero, and so keeps it just inside. With a small strength
+# The steps are those of [05](05_cap.ipynb). The actor's weights are the *softplus* of its outputs
+# $o$, $\log(1 + e^{o})$, which is positive and has no upper bound. Two decoders share the adjoints.
+# QP-PGDPO solves the quadratic program exactly. B-PGDPO replaces the limits by a *barrier*, a term
+# that falls to $-\infty$ as a weight nears zero, and so keeps it just inside. With a small strength
 # $\varepsilon$, this is the paper's (22), which [10](10_barrier.ipynb) studies:
 #
 # $$
@@ -105,10 +106,10 @@ controls = {
 # %% [markdown]
 # ## The comparison
 #
-# `u_rmse` is the error against $\pi^*$. The other columns are means over the states, and use the estimated
-# Hamiltonian with no barrier term. `kkt_portfolio` is the KKT residual of [05](05_cap.ipynb). The `gain` is
-# $\mathbb H$ at a method's action less $\mathbb H$ at the actor's, and `gap_to_qp` is $\mathbb H$ at the QP's
-# action less $\mathbb H$ at the method's.
+# `u_rmse` is the error against $\pi^*$. The other columns are means over the states, and use the
+# estimated Hamiltonian with no barrier term. `kkt_portfolio` is the KKT residual of
+# [04](04_qp_recovery.ipynb). The `gain` is $\mathbb H$ at a method's action less $\mathbb H$ at the
+# actor's, and `gap_to_qp` is $\mathbb H$ at the QP's action less $\mathbb H$ at the method's.
 
 # %%
 case = f"n={n}"
@@ -148,26 +149,27 @@ for (method, control), marker in zip(controls.items(), "xs.", strict=True):
 left.set(xlabel="asset (its number)", ylabel="mean weight (share of wealth)")
 right.set(xlabel="wealth (units of money)", ylabel="gap to the QP (utility a year)")
 _ = left.figure.legend(loc="outside upper center", ncols=5)
+
 # %% [markdown]
 # The actor's gap is largest at low wealth, where marginal utility, and so the whole Hamiltonian, is
 # largest. The barrier's gap is about the same everywhere.
 #
 # ## Two bounds, and the paper's claims
 #
-# At the barrier's maximiser, $\nabla\mathbb H_i = -\varepsilon/\pi_i$. Since $\mathbb H$ is concave, it lies
-# below its tangent there, so no feasible point beats that maximiser by more than
+# At the barrier's maximiser, $\nabla\mathbb H_i = -\varepsilon/\pi_i$. Since $\mathbb H$ is
+# concave, it lies below its tangent there, so no feasible point beats that maximiser by more than
 # $\sum_i(\varepsilon/\pi_i)\,\pi_i = n\varepsilon$.
 #
-# For the QP, put $P = -\gamma\lambda/x$ ([06](06_adjoint_validation.ipynb)) into $\mathbb H$, and divide by
-# $x\lambda$. What is left to maximise is the paper's (49):
+# For the QP, put $P = -\gamma\lambda/x$ ([06](06_adjoint_validation.ipynb)) into $\mathbb H$, and
+# divide by $x\lambda$. What is left to maximise is the paper's (49):
 #
 # $$
 # \big(\alpha + v\,\zeta^\top/\lambda\big)^\top\pi - \tfrac\gamma2\,\pi^\top\Sigma\pi . \tag{a}
 # $$
 #
 # So the only error that can reach the weights is $\zeta/\lambda$. Without limits, it would move the
-# portfolio's response to shocks, $\pi^\top v$, by exactly $\zeta/(\gamma\lambda)$. Convex limits can only
-# shorten that move.
+# portfolio's response to shocks, $\pi^\top v$, by exactly $\zeta/(\gamma\lambda)$. Convex limits
+# can only shorten that move.
 
 # %%
 assert np.all((gaps["B-PGDPO"] > 0) & (gaps["B-PGDPO"] < 1.01 * n * eps))  # 1% for the solver
@@ -240,8 +242,8 @@ run.finish()
 # QP's. Both are true at once, because a limit with a small multiplier $\nu$ is missed by about
 # $\varepsilon/\nu$ at almost no cost. Where the problem is a QP, use the QP.
 #
-# This model is an easy test. By (a), the level of $\lambda$ cancels from the QP, so even a very poor
-# actor gives good weights.
+# This model is an easy test. By (a), the level of $\lambda$ cancels from the QP, so even a very
+# poor actor gives good weights.
 
 # %% [markdown]
 # ## Exercises
@@ -252,8 +254,8 @@ run.finish()
 # <details>
 # <summary>Answer</summary>
 #
-# With $\zeta = 0$, (a) is the problem that defines $\pi^*$, and nothing in it comes from the actor. So an
-# untrained one will do, with only four rollouts.
+# With $\zeta = 0$, (a) is the problem that defines $\pi^*$, and nothing in it comes from the actor.
+# So an untrained one will do, with only four rollouts.
 #
 # ```python
 # untrained = pg.Actor(problem, seed=0)
@@ -266,19 +268,21 @@ run.finish()
 # Exact to six digits: True
 # ```
 #
-# All of the QP's error in the table thus comes from the estimated shift. It is the price of not assuming
-# $\zeta = 0$, which is false in other models ([15](15_open_cases.ipynb)).
+# All of the QP's error in the table thus comes from the estimated shift. It is the price of not
+# assuming $\zeta = 0$, which is false in other models ([15](15_open_cases.ipynb)).
 #
 # </details>
 
 # %% [markdown]
-# **2.** Lower `eps` a hundredfold, twice. By how much do the barrier's gap and its distance from the QP's weights fall?
+# **2.** Lower `eps` a hundredfold, twice. By how much do the barrier's gap and its distance from
+# the QP's weights fall?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# Each binding limit is missed by about $\varepsilon/\nu$, which costs $\nu\cdot\varepsilon/\nu = \varepsilon$. So
-# both should fall a hundredfold. We use the exact adjoints, to leave out all other error.
+# Each binding limit is missed by about $\varepsilon/\nu$, which costs
+# $\nu\cdot\varepsilon/\nu = \varepsilon$. So both should fall a hundredfold. We use the exact
+# adjoints, to leave out all other error.
 #
 # ```python
 # local = pg.Hamiltonian(problem, held_out, pg.Merton(problem).levels(held_out), None)
@@ -294,7 +298,7 @@ run.finish()
 # eps 1e-10: gap 5.0 eps, weight error 1e-07
 # ```
 #
-# They do, and the gap over $\varepsilon$ tends to the number of assets that the optimum does not hold.
-# The table's `u_rmse` would stop falling sooner, at the QP's own error.
+# They do, and the gap over $\varepsilon$ tends to the number of assets that the optimum does not
+# hold. The table's `u_rmse` would stop falling sooner, at the QP's own error.
 #
 # </details>

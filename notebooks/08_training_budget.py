@@ -21,7 +21,8 @@
 # away with a larger budget?
 #
 # This follows Sections 5.4 and OA.5.6 of the paper and gives its Table OA.5.5. The defaults are a
-# lighter version that runs in half a minute; `params/08_training_budget.yaml` has the paper's budgets.
+# lighter version that runs in half a minute; `params/08_training_budget.yaml` has the paper's
+# budgets.
 
 # %%
 from itertools import cycle
@@ -75,8 +76,9 @@ assert actors[seed, epochs].history[: budgets[0]] == actors[seed, budgets[0]].hi
 # Each checkpoint gets its own adjoints, on a deliberately small budget, and both decoders. Neither
 # decoder is trained.
 #
-# We check the QP's solution $\hat\pi$ on the way. No feasible direction leads uphill from it, so any other
-# feasible $\pi$ gives up at least the quadratic term, $\frac12(\pi - \hat\pi)^\top Q\,(\pi - \hat\pi)$.
+# We check the QP's solution $\hat\pi$ on the way. No feasible direction leads uphill from it, so
+# any other feasible $\pi$ gives up at least the quadratic term,
+# $\frac12(\pi - \hat\pi)^\top Q\,(\pi - \hat\pi)$.
 
 # %%
 rows = []
@@ -133,15 +135,14 @@ for axis in (left, right):
 #
 # ## The paper's claims
 #
-# The paper says that most of the progress comes by 500 epochs, and that the weight error, the KKT residual
-# and the gap to the QP then all level off. Its own three figures change by under 1% from 500 epochs to
-# 1,000; we allow 10%. These claims are about its budget, and need not hold at our lighter default.
+# The paper says that most of the progress comes by 500 epochs, and that the weight error, the KKT
+# residual and the gap to the QP then all level off. Its own three figures change by under 1% from
+# 500 epochs to 1,000; we allow 10%. These claims are about its budget, and need not hold at our
+# lighter default.
 
 # %%
-case, measures = (
-    f"n={n}",
-    {"u_rmse": "weight error", "kkt_portfolio": "KKT residual", "gap_to_qp": "gap to the QP"},
-)
+case = f"n={n}"
+measures = {"u_rmse": "weight error", "kkt_portfolio": "KKT residual", "gap_to_qp": "gap to the QP"}
 means = scores.groupby(["method", "epochs"])[list(measures)].mean()
 quarter, half, full = (means.loc["DPO", budget] for budget in (epochs // 4, epochs // 2, epochs))
 print("DPO:")
@@ -177,8 +178,8 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# More training helps the actor only slowly: compare its last row with the QP's. The training curve soon
-# looks flat, since the objective is flat near its maximum and each batch is noisy. The same
+# More training helps the actor only slowly: compare its last row with the QP's. The training curve
+# soon looks flat, since the objective is flat near its maximum and each batch is noisy. The same
 # flatness that starves the gradient is what makes the adjoints of a rough actor nearly right.
 #
 # This is one architecture at one learning rate. It does not show that no network could do better.
@@ -187,7 +188,8 @@ run.finish()
 # ## Exercises
 
 # %% [markdown]
-# **1.** The *learning rate* scales each update, and is $10^{-4}$ by default. Pass `learning_rate=1e-3` to `model.train`. Does DPO catch up with the QP?
+# **1.** The *learning rate* scales each update, and is $10^{-4}$ by default. Pass
+# `learning_rate=1e-3` to `model.train`. Does DPO catch up with the QP?
 #
 # <details>
 # <summary>Answer</summary>
@@ -206,19 +208,20 @@ run.finish()
 # Rate 1e-3: ~3.2e-02. Rate 1e-4: ~1.1e-01. Recovered: ~2.4e-04.
 # ```
 #
-# The higher rate helps, so the paper's actor is not the best that DPO can do. But its error is still over
-# ten times that of the QP, which had only the slower actor to work from.
+# The higher rate helps, so the paper's actor is not the best that DPO can do. But its error is
+# still over ten times that of the QP, which had only the slower actor to work from.
 #
 # </details>
 
 # %% [markdown]
-# **2.** Spend the same number of rollouts on a `batch` four times larger and a quarter of the `epochs`. Which is better?
+# **2.** Spend the same number of rollouts on a `batch` four times larger and a quarter of the
+# `epochs`. Which is better?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# Adam, the optimiser, divides the gradient by its recent size. So an update moves each parameter by about
-# the learning rate at most, however exact the gradient is.
+# Adam, the optimiser, divides the gradient by its recent size. So an update moves each parameter by
+# about the learning rate at most, however exact the gradient is.
 #
 # ```python
 # fewer = model.train(seed=seed, epochs=epochs // 4, batch=4 * batch)
@@ -232,7 +235,7 @@ run.finish()
 # Few large batches: ~0.16. Many small: ~0.11. Few small: ~0.17.
 # ```
 #
-# Many small batches win. The large batches do about as well as the same number of small ones. Early in
-# training the actor lacks updates, not precision.
+# Many small batches win. The large batches do about as well as the same number of small ones. Early
+# in training the actor lacks updates, not precision.
 #
 # </details>

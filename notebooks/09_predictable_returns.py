@@ -21,8 +21,8 @@
 # against it. Does recovery still work, and does the choice of graph matter?
 #
 # This follows Sections 5.5, OA.5.4 and OA.5.5 of the paper, and gives its Tables 5 and OA.5.4. The
-# defaults are a lighter version that runs in half a minute; `params/09_predictable_returns_n100.yaml`
-# and its siblings have the paper's budgets.
+# defaults are a lighter version that runs in half a minute;
+# `params/09_predictable_returns_n100.yaml` and its siblings have the paper's budgets.
 
 # %%
 import numpy as np
@@ -49,17 +49,18 @@ case, as_published = f"n={n}", run.uses(epochs=500, states=128, continuations=81
 # %% [markdown]
 # ## The model, and its adjoints
 #
-# Excess returns are $\alpha(y) = \alpha_0 + \beta y$. The entries of $\beta$ alternate in sign, so the factor
-# favours now one half of the assets and now the other. It reverts to zero, and its shocks have the
-# covariance $\Sigma_{RY}$ with returns. There is no consumption, and the weights lie in the *simplex*:
-# $\pi \ge 0$ and $\sum_i\pi_i \le 1$. The QP maximises $g^\top\pi - \frac12\pi^\top Q\pi$, with the paper's (20):
+# Excess returns are $\alpha(y) = \alpha_0 + \beta y$. The entries of $\beta$ alternate in sign, so
+# the factor favours now one half of the assets and now the other. It reverts to zero, and its
+# shocks have the covariance $\Sigma_{RY}$ with returns. There is no consumption, and the weights
+# lie in the *simplex*: $\pi \ge 0$ and $\sum_i\pi_i \le 1$. The QP maximises
+# $g^\top\pi - \frac12\pi^\top Q\pi$, with the paper's (20):
 #
 # $$
 # g = x\,\big[\lambda^X\alpha(y) + \Sigma_{RY}P^{YX} + v\,\zeta^{X\top}\big], \qquad Q = -x^2P^{XX}\,\Sigma .
 # $$
 #
-# The middle term of $g$ is the *hedge*. $P^{YX} = P^{XY}$ says how the factor moves the worth of wealth, so
-# this term favours assets that pay when wealth is worth most.
+# The middle term of $g$ is the *hedge*. $P^{YX} = P^{XY}$ says how the factor moves the worth of
+# wealth, so this term favours assets that pay when wealth is worth most.
 
 
 # %%
@@ -77,12 +78,13 @@ actor, held_out, levels, shift = trained_and_harvested(model, states)
 # %% [markdown]
 # ## Three rules on the same adjoints
 #
-# The rules are the actor (DPO), the barrier of [07](07_no_short.ipynb) (B-PGDPO), and the QP. The paper
-# has no exact solution for this model, so its Table 5 reports only how well each rule solves the
-# *estimated* problem: the KKT residual, and the `gain` in the Hamiltonian over the actor's action. We add
-# the Hamiltonian given up against the QP (`gap_to_qp`), and the error of the weights (`u_rmse`) against
-# `pg.HJB`, which solves the HJB equation on a grid of the factor. The last row gives the size of the shift,
-# as a share of $Z$ (`shift_ratio`) and in standard errors (`shift_snr`).
+# The rules are the actor (DPO), the barrier of [07](07_no_short.ipynb) (B-PGDPO), and the QP. The
+# paper has no exact solution for this model, so its Table 5 reports only how well each rule solves
+# the *estimated* problem: the KKT residual, and the `gain` in the Hamiltonian over the actor's
+# action. We add the Hamiltonian given up against the QP (`gap_to_qp`), and the error of the weights
+# (`u_rmse`) against `pg.HJB`, which solves the HJB equation on a grid of the factor. The last row
+# gives the size of the shift, as a share of $Z$ (`shift_ratio`) and in standard errors
+# (`shift_snr`).
 
 # %%
 hamiltonian = pg.Hamiltonian(problem, held_out, levels, shift)
@@ -125,13 +127,14 @@ gap = gains["QP-PGDPO"] - gains["B-PGDPO"]
 assert np.all((gap > 0) & (gap < 1.01 * (n + 1) * eps))
 
 # %% [markdown]
-# Both decoders turn with the factor as the HJB solution does. Where the actor happens to be nearer to the
-# QP than the barrier is, the barrier's gain is negative. Here are the paper's claims.
+# Both decoders turn with the factor as the HJB solution does. Where the actor happens to be nearer
+# to the QP than the barrier is, the barrier's gain is negative. Here are the paper's claims.
 
 # %%
 dpo, barrier, qp = scores.values()
 weights, gain = np.vstack([u.weights for u in controls.values()]), gains["B-PGDPO"]
 feasible = min(weights.min(), 1 - weights.sum(1).max()) > -1e-6  # the actor is in single precision
+rarely = np.mean(gain < 0) < 0.1 and -gain.min() < gain.mean() / 10
 tests = {
     "all": {"every control keeps its limits": feasible},
     "QP-PGDPO": {
@@ -142,11 +145,7 @@ tests = {
         "its mean gain is positive": gain.mean() > 0,
         "its KKT residual is below DPO's": barrier["kkt_portfolio"] < dpo["kkt_portfolio"],
         "its gap to the QP is under a tenth of DPO's": barrier["gap_to_qp"] < dpo["gap_to_qp"] / 10,
-        "it loses at under a tenth of the states, by under a tenth of its mean gain": np.mean(
-            gain < 0
-        )
-        < 0.1
-        and -gain.min() < gain.mean() / 10,
+        "it loses at under a tenth of the states, by under a tenth of its mean gain": rarely,
     },
     "DPO rollout": {"its shift is under a tenth of Z": shift.share.mean() < 0.1},
 }
@@ -158,15 +157,16 @@ for method, outcomes in tests.items():
 # %% [markdown]
 # ## Is the shift real, and does the graph matter?
 #
-# A second, independent set of draws, or *bank*, shows how much of the shift is noise. `shift_norm` is its
-# mean size, and `replication_error` the mean distance between the two banks. If it were all noise, the
-# second would be $\sqrt2$ times the first.
+# A second, independent set of draws, or *bank*, shows how much of the shift is noise. `shift_norm`
+# is its mean size, and `replication_error` the mean distance between the two banks. If it were all
+# noise, the second would be $\sqrt2$ times the first.
 #
-# We then harvest on both graphs of [02](02_olbptt.ipynb), with common draws. The *fixed-latent* graph is
-# the method's. The *frozen-feedback* graph also differentiates the actor's response to the state. That
-# takes plain autograd, so we use fewer states and rollouts. A `discrepancy` is the root mean square
-# distance between the two estimates, over the size of the fixed-latent one: the paper's (OA.5.2).
-# `negative_states` counts where the barrier's gain is negative, and `min_gain` is its least gain.
+# We then harvest on both graphs of [02](02_olbptt.ipynb), with common draws. The *fixed-latent*
+# graph is the method's. The *frozen-feedback* graph also differentiates the actor's response to the
+# state. That takes plain autograd, so we use fewer states and rollouts. A `discrepancy` is the root
+# mean square distance between the two estimates, over the size of the fixed-latent one: the paper's
+# (OA.5.2). `negative_states` counts where the barrier's gain is negative, and `min_gain` is its
+# least gain.
 
 # %%
 again = pg.estimate_shift(problem, actor, held_out, levels, seed=seed + 1, steps=model.steps)
@@ -202,10 +202,8 @@ apart = {
 }
 method = "Frozen feedback"
 run.record("prose", case, method, **{f"{name}_discrepancy": apart[name] for name in apart})
-agree, differ = (
-    max(apart["lambda"], apart["pxx"], apart["z"]) < 0.01,
-    min(apart["pxy"], apart["shift"]) > 0.1,
-)
+agree = max(apart["lambda"], apart["pxx"], apart["z"]) < 0.01
+differ = min(apart["pxy"], apart["shift"]) > 0.1
 run.claim(case, method, "the graphs agree within 1% on lambda, P^XX and Z", agree)
 run.claim(case, method, "the graphs differ by over 10% on P^XY and on the shift", differ)
 run.show("prose", paper=as_published).T
@@ -214,14 +212,15 @@ run.show("prose", paper=as_published).T
 # ## Does the starting point matter?
 #
 # A strictly concave QP has one solution, so it should not. We check this in two ways, in this model
-# (`factor`), in that of [05](05_cap.ipynb) (`cap`), and in this one with capped consumption (`factor_cap`).
+# (`factor`), in that of [05](05_cap.ipynb) (`cap`), and in this one with capped consumption
+# (`factor_cap`).
 #
-# - The exact solver normally starts each state from a neighbour's solution. We also run it from scratch
-#   at each, and report the largest change of a weight (`init_max_diff`).
+# - The exact solver normally starts each state from a neighbour's solution. We also run it from
+#   scratch at each, and report the largest change of a weight (`init_max_diff`).
 # - *Projected gradient ascent* (the paper's PGD) shares no code with it. It steps up the gradient
-#   $g - Q\pi$, moves to the nearest point of the simplex, and repeats. We take 2,000 steps from four
-#   starts: the actor's weights, equal weights, cash, and a random portfolio. `init_mean_diff` is the mean
-#   distance from the QP's weights at the end.
+#   $g - Q\pi$, moves to the nearest point of the simplex, and repeats. We take 2,000 steps from
+#   four starts: the actor's weights, equal weights, cash, and a random portfolio. `init_mean_diff`
+#   is the mean distance from the QP's weights at the end.
 
 
 # %%
@@ -304,14 +303,15 @@ run.finish()
 # ## Exercises
 
 # %% [markdown]
-# **1.** Decode with the levels and shift of the frozen-feedback graph. How far do the weights move, given how far $P^{XY}$ did? What if the levels come from one graph and the shift from the other?
+# **1.** Decode with the levels and shift of the frozen-feedback graph. How far do the weights move,
+# given how far $P^{XY}$ did? What if the levels come from one graph and the shift from the other?
 #
 # <details>
 # <summary>Answer</summary>
 #
 # Since $\Sigma_{RY} = v\sigma_Y^\top$, the QP sees $P^{XY}$ and $\zeta$ only through the sum
-# $P^{XY}\sigma_Y + \zeta$. By the definition of the shift, that sum is $Z - P^{XX}\sigma$. The graphs agree on
-# $Z$ and $P^{XX}$, so they should agree on the weights.
+# $P^{XY}\sigma_Y + \zeta$. By the definition of the shift, that sum is $Z - P^{XX}\sigma$. The
+# graphs agree on $Z$ and $P^{XX}$, so they should agree on the weights.
 #
 # ```python
 # def decode(first, row):
@@ -329,8 +329,9 @@ run.finish()
 # Both from the other graph: ~1.2e-04. One from each: ~2.0e-04.
 # ```
 #
-# The weights hardly move, though $P^{XY}$ did: what it gains, the shift gives back. A mixed pair counts that
-# part twice, or not at all, and moves them more. Even that is little here, for the reason that comes next.
+# The weights hardly move, though $P^{XY}$ did: what it gains, the shift gives back. A mixed pair
+# counts that part twice, or not at all, and moves them more. Even that is little here, for the
+# reason that comes next.
 #
 # </details>
 
@@ -358,8 +359,9 @@ run.finish()
 # That costs 2e-06 of wealth a year.
 # ```
 #
-# Very little. One year leaves the factor little time to change the investor's prospects, and the loss is
-# of second order in the move. So this model tests mostly whether a rule follows $\alpha(y)$. The `hedging`
-# case of [06](06_adjoint_validation.ipynb) is the sharper test of $P^{XY}$.
+# Very little. One year leaves the factor little time to change the investor's prospects, and the
+# loss is of second order in the move. So this model tests mostly whether a rule follows
+# $\alpha(y)$. The `hedging` case of [06](06_adjoint_validation.ipynb) is the sharper test of
+# $P^{XY}$.
 #
 # </details>

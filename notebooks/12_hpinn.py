@@ -21,8 +21,8 @@
 # Hamilton-Jacobi-Bellman (HJB) equation. Does that reach the same pointwise accuracy, and what does
 # each approach cost?
 #
-# This follows Sections 5.7 and OA.5.8 of the paper and gives its Tables 7 and OA.5.9. The defaults are a
-# lighter version that runs in under two minutes; `params/12_hpinn.yaml` has the full budgets.
+# This follows Sections 5.7 and OA.5.8 of the paper and gives its Tables 7 and OA.5.9. The defaults
+# are a lighter version that runs in under two minutes; `params/12_hpinn.yaml` has the full budgets.
 
 # %%
 from dataclasses import replace
@@ -53,33 +53,37 @@ as_published = run.uses(n=100, epochs=500, states=128, continuations=8192, eps=3
 # %% [markdown]
 # ## The baseline
 #
-# A *physics-informed* network is trained to satisfy a differential equation. In the *hard-constrained*
-# kind (hPINN), the limits hold by construction. It has two networks: one for the value $V(t, x, y)$, and a
-# *control head* whose softmax output always lies in the simplex, $\pi \ge 0$ and $\sum_i\pi_i \le 1$.
+# A *physics-informed* network is trained to satisfy a differential equation. In the
+# *hard-constrained* kind (hPINN), the limits hold by construction. It has two networks: one for the
+# value $V(t, x, y)$, and a *control head* whose softmax output always lies in the simplex,
+# $\pi \ge 0$ and $\sum_i\pi_i \le 1$.
 #
-# Write $\mathcal L^\pi V$ for the drift that Itô's formula gives $V$ as the state moves under the weights
-# $\pi$, and $\Pi$ for the move to the nearest point of the simplex. Nothing is consumed or discounted here.
-# At random states, the hPINN minimises the squares of three *residuals*, each zero at the optimum:
+# Write $\mathcal L^\pi V$ for the drift that Itô's formula gives $V$ as the state moves under the
+# weights $\pi$, and $\Pi$ for the move to the nearest point of the simplex. Nothing is consumed or
+# discounted here. At random states, the hPINN minimises the squares of three *residuals*, each zero
+# at the optimum:
 #
 # $$
 # V_t + \mathcal L^\pi V, \qquad V(T, \cdot) - U, \qquad \pi - \Pi\big(\pi + \nabla_\pi\mathcal L^\pi V\big).
 # $$
 #
-# They are the HJB equation, its terminal condition, and the KKT condition: a step uphill, brought back
-# within the limits, leads nowhere. The paper gives no architecture or budget, so these are ours. Each
-# network has three tanh layers of 64 units, and $V$ is measured in units of $x\,U'(x)$ in each residual.
+# They are the HJB equation, its terminal condition, and the KKT condition: a step uphill, brought
+# back within the limits, leads nowhere. The paper gives no architecture or budget, so these are
+# ours. Each network has three tanh layers of 64 units, and $V$ is measured in units of $x\,U'(x)$
+# in each residual.
 #
 # **Two of our choices favour the hPINN over DPO.**
 #
-# - Power utility's shape is built into its value: $V = U(x) + x\,U'(x)\,f(\tau, \log x, y)$, and only $f$ is
-#   learnt. The true $f$ does not depend on wealth, so the hPINN starts with the right risk aversion. The
-#   actor is told nothing of the kind.
-# - It gets more updates: ten times DPO's at the full budgets (5,000 against 500), and more still with the
-#   defaults. Its learning rate also starts higher, and falls, where DPO's is the paper's constant.
+# - Power utility's shape is built into its value: $V = U(x) + x\,U'(x)\,f(\tau, \log x, y)$, and
+#   only $f$ is learnt. The true $f$ does not depend on wealth, so the hPINN starts with the right
+#   risk aversion. The actor is told nothing of the kind.
+# - It gets more updates: ten times DPO's at the full budgets (5,000 against 500), and more still
+#   with the defaults. Its learning rate also starts higher, and falls, where DPO's is the paper's
+#   constant.
 #
 # A comparison with a broken rival is worthless. So we first check that it converges where the
-# answer is known: five assets with constant returns. `u_nrmse` and `value_nrmse` are the root mean squared
-# errors of the weights and of the value, relative to their size.
+# answer is known: five assets with constant returns. `u_nrmse` and `value_nrmse` are the root mean
+# squared errors of the weights and of the value, relative to their size.
 
 # %%
 model = pg.cap_model(5)
@@ -128,11 +132,12 @@ run.show("hpinn_convergence")
 # %% [markdown]
 # ## Where the time goes
 #
-# In the paper's supplementary market, $k$ quickly reverting factors set each asset's *Sharpe ratio*, its
-# excess return over its volatility. We time the method on it, and reuse no stored actor. With one factor we
-# train from a table ([05](05_cap.ipynb)), and with more directly. The columns are the minutes for training,
-# for harvest and QP together (`recovery`), and their total. `holdout` repeats the recovery on a second,
-# independent set of draws, or *bank*. That is an audit, and not part of one pass.
+# In the paper's supplementary market, $k$ quickly reverting factors set each asset's *Sharpe
+# ratio*, its excess return over its volatility. We time the method on it, and reuse no stored
+# actor. With one factor we train from a table ([05](05_cap.ipynb)), and with more directly. The
+# columns are the minutes for training, for harvest and QP together (`recovery`), and their total.
+# `holdout` repeats the recovery on a second, independent set of draws, or *bank*. That is an audit,
+# and not part of one pass.
 
 
 # %%
@@ -181,11 +186,12 @@ run.show("timing_profile", paper=as_published)
 #
 # ## The comparison
 #
-# All methods are scored on the Hamiltonian estimated from the DPO actor, as in the paper: by the KKT
-# residual, the `gain` over the actor's action, and the gap to the QP's. B-PGDPO is the barrier of
-# [10](10_barrier.ipynb). That yardstick favours the QP, which maximises it by construction. So for the
-# one-factor model of [09](09_predictable_returns.ipynb) (`factor`) we add a neutral one: the error of the
-# weights, `u_rmse`, against a solution of the HJB equation on a grid. The case `k=3` is the market above.
+# All methods are scored on the Hamiltonian estimated from the DPO actor, as in the paper: by the
+# KKT residual, the `gain` over the actor's action, and the gap to the QP's. B-PGDPO is the barrier
+# of [10](10_barrier.ipynb). That yardstick favours the QP, which maximises it by construction. So
+# for the one-factor model of [09](09_predictable_returns.ipynb) (`factor`) we add a neutral one:
+# the error of the weights, `u_rmse`, against a solution of the HJB equation on a grid. The case
+# `k=3` is the market above.
 
 # %%
 one_factor = pg.factor_model(n)
@@ -250,8 +256,8 @@ for case, (*_, scores, _) in compared.items():
         run.claim(case, "hPINN", "its mean gain is negative", scores["hPINN"]["gain"] < 0)
 
 # %% [markdown]
-# The paper's hPINN loses to its actor. To see what our larger budget contributes, we give an hPINN only as
-# many updates as the actor had, in the one-factor model.
+# The paper's hPINN loses to its actor. To see what our larger budget contributes, we give an hPINN
+# only as many updates as the actor had, in the one-factor model.
 
 # %%
 hamiltonian, network, controls, scores, truth = compared["factor"]
@@ -272,23 +278,25 @@ run.finish()
 # ## What we found
 #
 # A feasible output and a small residual loss do not make a network solve the pointwise problem
-# exactly, and a decoder does. But a decoder solves it for *estimated* adjoints, so `u_rmse` is the fairer
-# column. How the hPINN ranks against DPO depends on architecture, scaling and budget, and ours has the two
-# advantages named above. With the defaults and at the full budgets, it wins even on equal updates, so the
-# budget is not all of it. But it is not the paper's network, and does not show the paper wrong. Neither table
-# ranks the methods in general, and times from different machines cannot be compared.
+# exactly, and a decoder does. But a decoder solves it for *estimated* adjoints, so `u_rmse` is the
+# fairer column. How the hPINN ranks against DPO depends on architecture, scaling and budget, and
+# ours has the two advantages named above. With the defaults and at the full budgets, it wins even
+# on equal updates, so the budget is not all of it. But it is not the paper's network, and does not
+# show the paper wrong. Neither table ranks the methods in general, and times from different
+# machines cannot be compared.
 
 # %% [markdown]
 # ## Exercises
 
 # %% [markdown]
-# **1.** Feed the derivatives of the hPINN's value network to the QP as `pg.Levels`, with no shift. Is the value or the control head the weaker part?
+# **1.** Feed the derivatives of the hPINN's value network to the QP as `pg.Levels`, with no shift.
+# Is the value or the control head the weaker part?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# At the optimum, the levels are $V_x$, $V_{xx}$ and $V_{xy}$. Autograd gives them for the learnt value. If the
-# QP makes better weights of them than the head does, the head is the weaker part.
+# At the optimum, the levels are $V_x$, $V_{xx}$ and $V_{xy}$. Autograd gives them for the learnt
+# value. If the QP makes better weights of them than the head does, the head is the weaker part.
 #
 # ```python
 # hamiltonian, network, controls, scores, truth = compared["factor"]
@@ -308,13 +316,14 @@ run.finish()
 # Weight error of the head: ~7.4e-03. Of the QP on the learnt value: ~8.3e-04.
 # ```
 #
-# The head is the weaker part, by a factor of over three. The best weights have kinks and exact zeros, which
-# a softmax can only approach. The value is smooth, and its shape in wealth was given.
+# The head is the weaker part, by a factor of over three. The best weights have kinks and exact
+# zeros, which a softmax can only approach. The value is smooth, and its shape in wealth was given.
 #
 # </details>
 
 # %% [markdown]
-# **2.** An `HPINN` is also a reference policy. Harvest from it instead of the DPO actor. Does recovery improve on it too?
+# **2.** An `HPINN` is also a reference policy. Harvest from it instead of the DPO actor. Does
+# recovery improve on it too?
 #
 # <details>
 # <summary>Answer</summary>
@@ -338,6 +347,7 @@ run.finish()
 # Recovered from the actor: ~1.5e-03.
 # ```
 #
-# It does. So the two approaches need not be rivals: recovery is a second stage for any feasible policy.
+# It does. So the two approaches need not be rivals: recovery is a second stage for any feasible
+# policy.
 #
 # </details>
