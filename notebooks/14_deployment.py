@@ -20,8 +20,8 @@
 # **Question.** The paper recovers actions at sampled states. How do we get a rule for *every*
 # state, and how do we know what it is worth?
 #
-# This goes past the paper and runs in under two minutes. [17](17_whole_model.ipynb) then tries the same
-# solver on other markets, utilities and limits.
+# This goes past the paper and runs in under two minutes. [17](17_whole_model.ipynb) then tries the
+# same solver on other markets, utilities and limits.
 
 # %%
 import warnings
@@ -52,27 +52,30 @@ paper_model = pg.factor_model(n, cap=0.7)
 # ## Is a rule enough?
 #
 # An open-loop plan may use the whole history of the shocks. A *feedback rule* sees only the current
-# state. The paper's Proposition OA.1.2 says that nothing is lost by that, if the value $V$ is smooth.
+# state. The paper's Proposition OA.1.2 says that nothing is lost by that, if the value $V$ is
+# smooth.
 #
-# Let only final wealth count, with no discounting. By Itô's formula, $V(t, S_t)$ has under any plan the drift
+# Let only final wealth count, with no discounting. By Itô's formula, $V(t, S_t)$ has under any plan
+# the drift
 #
 # $$
 # \frac{\partial V}{\partial t} + \text{terms free of }\pi + \mathbb H^V(\pi), \qquad
 # \mathbb H^V(\pi) = x\,\pi^\top(V_x\,\alpha + \Sigma_{RY}V_{xy}) + \tfrac12x^2V_{xx}\,\pi^\top\Sigma\pi .
 # $$
 #
-# $\mathbb H^V$ is the generalized Hamiltonian with the derivatives of $V$ as its adjoints, and no shift. The
-# *Hamilton-Jacobi-Bellman* (HJB) equation, the paper's (5), says that the largest drift is zero. So a plan's
-# drift is minus its *shortfall* from the maximum of $\mathbb H^V$. At the horizon $V = U$, and therefore
+# $\mathbb H^V$ is the generalized Hamiltonian with the derivatives of $V$ as its adjoints, and no
+# shift. The *Hamilton-Jacobi-Bellman* (HJB) equation, the paper's (5), says that the largest drift
+# is zero. So a plan's drift is minus its *shortfall* from the maximum of $\mathbb H^V$. At the
+# horizon $V = U$, and therefore
 #
 # $$
 # V(0, s) - J = \mathbb E\int_0^T\big[\max_\pi\mathbb H^V(\pi) - \mathbb H^V(\pi_t)\big]\,dt \;\ge\; 0 .
 # $$
 #
-# The maximiser depends only on the current state, and it has no shortfall. We try it against two plans that
-# remember, in a model with one asset and one factor whose $V$ is known (`pg.Riccati`). One acts on the factor's
-# average so far. The other sells out while wealth is more than 5% below its peak. To cut the noise, we take
-# the $dW$ part of $dV$ off each payoff: its mean is zero.
+# The maximiser depends only on the current state, and it has no shortfall. We try it against two
+# plans that remember, in a model with one asset and one factor whose $V$ is known (`pg.Riccati`).
+# One acts on the factor's average so far. The other sells out while wealth is more than 5% below
+# its peak. To cut the noise, we take the $dW$ part of $dV$ off each payoff: its mean is zero.
 
 # %%
 small, x, y = pg.riccati_model("hedging").problem, 1.0, 0.3
@@ -128,29 +131,31 @@ print(f"V = {V_0:.4f}, against {in_cash:.4f} in cash.")
 pd.DataFrame(rows, index=["V - J", "shortfall", "standard error"]).T.map("{:.4f}".format)
 
 # %% [markdown]
-# The rule attains $V$, and each plan with a memory loses just its shortfall. So we may look for a rule.
+# The rule attains $V$, and each plan with a memory loses just its shortfall. So we may look for a
+# rule.
 #
 # ## The reduced shift
 #
 # Under a feedback reference, the adapted adjoint $\lambda = \lambda^X$ is a function of the state,
-# $\lambda(t, x, y)$. Write $\lambda_x$ and $\lambda_y$ for its slopes. Itô's formula then gives its response
-# to shocks:
+# $\lambda(t, x, y)$. Write $\lambda_x$ and $\lambda_y$ for its slopes. Itô's formula then gives its
+# response to shocks:
 #
 # $$
 # Z^X = \lambda_x\,x\,\pi_{\rm ref}^\top v + \lambda_y^\top\sigma_Y .
 # $$
 #
-# The shift is $\zeta^X = Z^X - P^{XX}x\,\pi_{\rm ref}^\top v - P^{XY}\sigma_Y$, by the paper's (37). Put
-# it into the QP's linear term $g = x\,[\lambda\alpha + v\zeta^{X\top} + \Sigma_{RY}P^{YX}]$, the paper's (20).
-# The mixed adjoint cancels:
+# The shift is $\zeta^X = Z^X - P^{XX}x\,\pi_{\rm ref}^\top v - P^{XY}\sigma_Y$, by the paper's
+# (37). Put it into the QP's linear term
+# $g = x\,[\lambda\alpha + v\zeta^{X\top} + \Sigma_{RY}P^{YX}]$, the paper's (20). The mixed adjoint
+# cancels:
 #
 # $$
 # g = x\,\big[\lambda\,\alpha(y) + x\,(\lambda_x - P^{XX})\,\Sigma\pi_{\rm ref} + \Sigma_{RY}\lambda_y\big].
 # $$
 #
-# A regression on $n + k$ shocks has become $1 + k$ slopes. We check the last two terms against the regression,
-# with slopes from differences on common draws, under an arbitrary rule that reacts to both wealth and the
-# factor. Independent copies of one state give the standard error.
+# A regression on $n + k$ shocks has become $1 + k$ slopes. We check the last two terms against the
+# regression, with slopes from differences on common draws, under an arbitrary rule that reacts to
+# both wealth and the factor. Independent copies of one state give the standard error.
 
 # %%
 rough = pg.Rule(
@@ -183,17 +188,18 @@ assert abs((regressed - middle - last).mean()) < allowed < min(abs(middle.mean()
 # %% [markdown]
 # ## The decoder as a rule
 #
-# At the optimum the value's curvature is $\lambda_x$, and the decoder may use it in place of $P^{XX}$.
-# The middle term of $g$ then vanishes. Write $\psi = \log\lambda$, and let
-# $\gamma_V = -x\lambda_x/\lambda$ be the relative risk aversion of the value. After dividing by $x\lambda$,
+# At the optimum the value's curvature is $\lambda_x$, and the decoder may use it in place of
+# $P^{XX}$. The middle term of $g$ then vanishes. Write $\psi = \log\lambda$, and let
+# $\gamma_V = -x\lambda_x/\lambda$ be the relative risk aversion of the value. After dividing by
+# $x\lambda$,
 #
 # $$
 # \pi = \arg\max_{A\pi\,\le\,b}\ \pi^\top\big(\alpha + \Sigma_{RY}\,\psi_y\big) - \tfrac12\gamma_V\,\pi^\top\Sigma\pi, \qquad U'(C) = \lambda, \text{ clipped to its bounds}.
 # $$
 #
-# The term in $\psi_y$ is the *hedge* against the factors. Every coefficient, and the bound $b$, is taken at the
-# state. So one function $\psi(t, x, y)$ gives the action everywhere. With multipliers $\nu \ge 0$, the QP's
-# optimality conditions are
+# The term in $\psi_y$ is the *hedge* against the factors. Every coefficient, and the bound $b$, is
+# taken at the state. So one function $\psi(t, x, y)$ gives the action everywhere. With multipliers
+# $\nu \ge 0$, the QP's optimality conditions are
 #
 # $$
 # \alpha + \Sigma_{RY}\,\psi_y - \gamma_V\,\Sigma\pi = A^\top\nu, \qquad \nu^\top(b - A\pi) = 0. \tag{a}
@@ -201,31 +207,32 @@ assert abs((regressed - middle - last).mean()) < allowed < min(abs(middle.mean()
 #
 # ## An equation for the adjoint
 #
-# $\lambda$ is the worth of one more unit of wealth. At the optimum every use of that unit is equally
-# good, so keep it in cash for a short time $h$. It earns $r$ and is discounted at $\rho$. It also
-# *loosens the limits*. In money they read $A\,(x\pi) \le x\,b$, so the unit adds
-# $\partial(xb)/\partial x$ of room, whose price is $\nu$. A binding bound $\bar C$ on consumption moves
-# too. With $\delta$ for the yearly return on all that room,
+# $\lambda$ is the worth of one more unit of wealth. At the optimum every use of that unit is
+# equally good, so keep it in cash for a short time $h$. It earns $r$ and is discounted at $\rho$.
+# It also *loosens the limits*. In money they read $A\,(x\pi) \le x\,b$, so the unit adds
+# $\partial(xb)/\partial x$ of room, whose price is $\nu$. A binding bound $\bar C$ on consumption
+# moves too. With $\delta$ for the yearly return on all that room,
 #
 # $$
 # \lambda(t, S_t) = \mathbb E_t\big[e^{(r - \rho + \delta)h}\,\lambda(t + h, S_{t+h})\big], \qquad
 # \delta = \nu^\top\Big(b + x\frac{\partial b}{\partial x}\Big) + \Big(\frac{U'(C)}{\lambda} - 1\Big)\frac{\partial\bar C}{\partial x}. \tag{b}
 # $$
 #
-# $\lambda\delta$ is the multipliers, times the derivative of the limits in wealth. The paper has this term in
-# its (19), and calls a feasible set that moves with the state a *moving fibre*. It is what a chart keeps when its
-# latent is frozen ([01](01_chart.ipynb)). At the horizon, $\lambda = K\,U'(x)$.
+# $\lambda\delta$ is the multipliers, times the derivative of the limits in wealth. The paper has
+# this term in its (19), and calls a feasible set that moves with the state a *moving fibre*. It is
+# what a chart keeps when its latent is frozen ([01](01_chart.ipynb)). At the horizon,
+# $\lambda = K\,U'(x)$.
 #
 # ## One sweep
 #
-# Equation (b) needs the action only at the time that it is computing. So we can *sweep* backwards from the
-# horizon, and decode each time's slice of $\psi$ before we harvest the next. No reference policy is ever
-# valued over the whole horizon. That matters, because a poor reference can have an expected utility of
-# minus infinity where the optimum's is finite.
+# Equation (b) needs the action only at the time that it is computing. So we can *sweep* backwards
+# from the horizon, and decode each time's slice of $\psi$ before we harvest the next. No reference
+# policy is ever valued over the whole horizon. That matters, because a poor reference can have an
+# expected utility of minus infinity where the optimum's is finite.
 #
 # To give hedging something to do, we build a second model: ten assets, at most 30% in each, and a
-# slow factor that rises when prices fall. The factor is the market's *Sharpe ratio*, its excess return over
-# its volatility. We call this the *long* model. The *paper* model is that of
+# slow factor that rises when prices fall. The factor is the market's *Sharpe ratio*, its excess
+# return over its volatility. We call this the *long* model. The *paper* model is that of
 # [09](09_predictable_returns.ipynb), over one year, with a cap on consumption.
 
 # %%
@@ -248,8 +255,8 @@ models = {"paper": paper_model, "long": pg.Calibration(long_run, pg.Domain(), st
 
 # %% [markdown]
 # Here is the sweep in full, for this model. With power utility and limits that ignore wealth,
-# $\psi = -\gamma\log x + \phi(\tau, y)$ for some function $\phi$. So $\gamma_V = \gamma$, and a grid in $y$
-# is enough. As $h \to 0$, Itô's formula turns (b) into
+# $\psi = -\gamma\log x + \phi(\tau, y)$ for some function $\phi$. So $\gamma_V = \gamma$, and a
+# grid in $y$ is enough. As $h \to 0$, Itô's formula turns (b) into
 #
 # $$
 # \phi_\tau = r - \rho + \delta + \text{drift of }\psi + \tfrac12\,\text{variance of }\psi ,
@@ -277,8 +284,8 @@ for _ in range(steps):
 
 # %% [markdown]
 # `pg.solve` does the same with better numerics. It fits $\psi$ to scattered factor values, which
-# works for up to five factors. It takes implicit steps of high order, so some tens are enough. And it
-# adds an axis for wealth only if the utility or the limits call for one.
+# works for up to five factors. It takes implicit steps of high order, so some tens are enough. And
+# it adds an axis for wealth only if the utility or the limits call for one.
 
 # %%
 solved = {name: pg.solve(model.problem, seed=seed) for name, model in models.items()}
@@ -295,23 +302,23 @@ assert distance < allowed
 solved["long"].weights(t=0.0, wealth=1.0, factors=0.3).round(3)
 
 # %% [markdown]
-# `pg.HJB` is our ground truth. It solves the HJB equation by finite differences on a fine grid, which
-# is possible with one factor, and it shares no approximation with `solve`.
+# `pg.HJB` is our ground truth. It solves the HJB equation by finite differences on a fine grid,
+# which is possible with one factor, and it shares no approximation with `solve`.
 #
 # ## The rivals
 #
-# Equal weights and the *myopic* QP, which leaves out the hedge, get the optimal consumption, so that only their
-# portfolios are judged. DPO is the trained actor ([05](05_cap.ipynb)). From it come two recoveries, which must not be
-# confused:
+# Equal weights and the *myopic* QP, which leaves out the hedge, get the optimal consumption, so
+# that only their portfolios are judged. DPO is the trained actor ([05](05_cap.ipynb)). From it come
+# two recoveries, which must not be confused:
 #
-# - **Algorithm 1** is the paper's method. It harvests at each state, along rollouts from that state's
-#   own wealth. It gives actions only at the states that we pass.
+# - **Algorithm 1** is the paper's method. It harvests at each state, along rollouts from that
+#   state's own wealth. It gives actions only at the states that we pass.
 # - **One round** is `solve` with `max_rounds=1`: it harvests the actor's adjoint over the whole
-#   horizon, and then decodes it. It reads the actor *at unit wealth alone*, as if the same proportions
-#   were held at any wealth. It can be called everywhere.
+#   horizon, and then decodes it. It reads the actor *at unit wealth alone*, as if the same
+#   proportions were held at any wealth. It can be called everywhere.
 #
-# Over a year, wealth stays near where it starts. Over a decade of consumption it does not, and the two
-# are different policies.
+# Over a year, wealth stays near where it starts. Over a decade of consumption it does not, and the
+# two are different policies.
 
 # %%
 rules, held_out, recovered = {}, {}, {}
@@ -367,16 +374,17 @@ plt.show()
 # truth, we find *prices* under which no feasible plan costs more than today's wealth. Nobody can do
 # better than an investor who simply goes shopping at those prices.
 #
-# Write the limits on the money held, $X\pi$, as $A\,X\pi \le b_0 + X b_1$. Fixed bounds on
-# weights have $b_0 = 0$, and a limit in money has $b_1 = 0$. A curved limit can be replaced by its
-# tangent, $b_1 = b + x\,\partial b/\partial x$, if that only loosens it: this is where the limits must be
-# convex. So $\nu^\top b_1$ is the first term of $\delta$ in (b). We leave out bounds on consumption, which
-# are priced in the same way and give the second.
+# Write the limits on the money held, $X\pi$, as $A\,X\pi \le b_0 + X b_1$. Fixed bounds on weights
+# have $b_0 = 0$, and a limit in money has $b_1 = 0$. A curved limit can be replaced by its tangent,
+# $b_1 = b + x\,\partial b/\partial x$, if that only loosens it: this is where the limits must be
+# convex. So $\nu^\top b_1$ is the first term of $\delta$ in (b). We leave out bounds on
+# consumption, which are priced in the same way and give the second.
 #
-# **Step 1. Prices.** Follow the rule that is decoded from $\psi$, whose weights we call $\pi_\psi$. Take
-# $\gamma_V$, $\psi_y$, $\nu$, $b_0$ and $b_1$ along *its* path, so that they do not depend on any rival. The
-# *deflator* $D$ is today's price of money at a later time, on each path. Let it start at any $D_0 > 0$, respond
-# to shocks as $\lambda$ does, and fall at the rate at which cash earns interest and room:
+# **Step 1. Prices.** Follow the rule that is decoded from $\psi$, whose weights we call $\pi_\psi$.
+# Take $\gamma_V$, $\psi_y$, $\nu$, $b_0$ and $b_1$ along *its* path, so that they do not depend on
+# any rival. The *deflator* $D$ is today's price of money at a later time, on each path. Let it
+# start at any $D_0 > 0$, respond to shocks as $\lambda$ does, and fall at the rate at which cash
+# earns interest and room:
 #
 # $$
 # \frac{dD}{D} = -(r + \nu^\top b_1)\,dt + \big(-\gamma_V\,\pi_\psi^\top v + \psi_y^\top\sigma_Y\big)\,dW .
@@ -389,15 +397,15 @@ plt.show()
 # D\,\big[-C - X\nu^\top b_1 + X\pi^\top(\alpha + \Sigma_{RY}\psi_y - \gamma_V\,\Sigma\pi_\psi)\big].
 # $$
 #
-# By (a), the last bracket is $A^\top\nu$. With the *slack* $\Gamma = b_0 + Xb_1 - A\,X\pi \ge 0$, the drift
-# is therefore $D\,(-C + \nu^\top b_0 - \nu^\top\Gamma)$. Integrate, and take means:
+# By (a), the last bracket is $A^\top\nu$. With the *slack* $\Gamma = b_0 + Xb_1 - A\,X\pi \ge 0$,
+# the drift is therefore $D\,(-C + \nu^\top b_0 - \nu^\top\Gamma)$. Integrate, and take means:
 #
 # $$
 # \mathbb E\Big[\int_0^T DC\,dt + D_TX_T\Big] = D_0X_0 + \mathbb E\int_0^T D\,\nu^\top(b_0 - \Gamma)\,dt. \tag{c}
 # $$
 #
-# (If the noise in $DX$ is only a local martingale, then $X \ge 0$ makes the left side smaller. The bound
-# still holds, provided that its means are finite.)
+# (If the noise in $DX$ is only a local martingale, then $X \ge 0$ makes the left side smaller. The
+# bound still holds, provided that its means are finite.)
 #
 # **Step 3. Shopping.** At the price $D$, the most that utility can exceed cost is
 # $U^\dagger_t(D) = \max_C\,[e^{-\rho t}U(C) - DC]$. So any $C$ has
@@ -406,8 +414,8 @@ plt.show()
 # e^{-\rho t}U(C) = U^\dagger_t(D) + DC - F_t, \qquad F_t \ge 0, \tag{d}
 # $$
 #
-# which defines the *Fenchel gap* $F_t$. It is zero exactly if $e^{-\rho t}U'(C) = D$; this is where $U$
-# must be concave. Final wealth has a gap $F_T$ of the same kind, with $KU$ in place of $U$.
+# which defines the *Fenchel gap* $F_t$. It is zero exactly if $e^{-\rho t}U'(C) = D$; this is where
+# $U$ must be concave. Final wealth has a gap $F_T$ of the same kind, with $KU$ in place of $U$.
 #
 # **Step 4. Add up.** Sum (d) over time, take means, and replace the cost by (c):
 #
@@ -420,8 +428,9 @@ plt.show()
 # second is this plan's distance from it.
 #
 # We used (a) and nothing else of $\psi$. The bound holds however rough $\psi$ is. If $\lambda$ also
-# obeys (b) and its condition at the horizon, then $D_0 = \lambda(0, S_0)$ gives $D = e^{-\rho t}\lambda$ throughout,
-# and the decoded rule has no gap at all. A small error in $\psi$ leaves a gap of the order of its square.
+# obeys (b) and its condition at the horizon, then $D_0 = \lambda(0, S_0)$ gives
+# $D = e^{-\rho t}\lambda$ throughout, and the decoded rule has no gap at all. A small error in
+# $\psi$ leaves a gap of the order of its square.
 #
 # We check the identity by plain simulation. One stock has a weight of at most 0.4, which binds, and
 # only final wealth counts, with $U(x) = -1/x$. The rival holds 0.2.
@@ -449,15 +458,17 @@ assert (
 )  # no time step
 
 # %% [markdown]
-# `pg.evaluate` reports both bounds as *certainty equivalents*: the sure level of consumption and final
-# wealth that has the same utility. Their gap is in *basis points* (bp), hundredths of a percent, a year. It values a rule by a sweep
-# like the one above, and then corrects that value by simulation, so that little noise is left. The
-# upper bound is the decoded rule's value plus its gaps.
+# `pg.evaluate` reports both bounds as *certainty equivalents*: the sure level of consumption and
+# final wealth that has the same utility. Their gap is in *basis points* (bp), hundredths of a
+# percent, a year. It values a rule by a sweep like the one above, and then corrects that value by
+# simulation, so that little noise is left. The upper bound is the decoded rule's value plus its
+# gaps.
 #
 # Since the bound is tight, the gap is each rule's loss. Algorithm 1 has none, because it cannot be
-# called along a path. The table has that gap and its standard error, and the root mean squared errors of the
-# weights (`u_rmse`) and of consumption (`c_rmse`) against `pg.HJB`. Rows marked `~` depend on training. An entry
-# with `<` is too small for its digits to mean anything.
+# called along a path. The table has that gap and its standard error, and the root mean squared
+# errors of the weights (`u_rmse`) and of consumption (`c_rmse`) against `pg.HJB`. Rows marked `~`
+# depend on training. Below a thousandth of a basis point we print no digits: they depend on the
+# steps that a sweep happens to choose, and so on the processor.
 
 # %%
 reports = {}
@@ -479,8 +490,8 @@ for name, model in models.items():
 
 table = run.show("deployment", steady=("Equal weights", "Myopic", "solve"))
 for cell in run.results.query("table == 'deployment'").itertuples():
-    if cell.value < 1e-7 and not table.loc[(cell.case, cell.method), cell.metric].startswith("~"):
-        table.loc[(cell.case, cell.method), cell.metric] = "<1e-07"
+    if cell.metric.endswith("_bp") and cell.value < 1e-3:
+        table.loc[(cell.case, cell.method), cell.metric] = "<1e-03"
 table
 
 # %%
@@ -513,9 +524,10 @@ for name, axis in zip(models, pg.panels(2, height=2.6, sharex=True), strict=True
 # ## When a certificate cannot tell
 #
 # A sample says nothing of states that its paths never reach. This gambler holds the optimal weight,
-# but goes to four times his wealth once he has lost 30%. That happens in under one life in ten thousand,
-# and yet it decides his expected utility. So `evaluate` pushes a quarter of its paths to unlikely
-# states, and weights them down accordingly. If a few of them then carry the mean, it says so.
+# but goes to four times his wealth once he has lost 30%. That happens in under one life in ten
+# thousand, and yet it decides his expected utility. So `evaluate` pushes a quarter of its paths to
+# unlikely states, and weights them down accordingly. If a few of them then carry the mean, it says
+# so.
 
 # %%
 casino = pg.Problem(pg.Market(0.06, 0.04, 0.03), pg.CRRA(5), 5.0)
@@ -533,27 +545,30 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# A feedback rule can do all that a plan with a memory can. Decoding and harvesting in one sweep gives a rule that is feasible at every state and matches the HJB
-# solution, with a certificate that needs no such solution. A single recovery from the actor repairs
-# much of its portfolio, but inherits the actor's level of $\lambda$, and so misjudges consumption over
-# a long horizon. It can then lose as much as the actor itself. Over one year, as in the paper's model, hedging is worth almost nothing, and a static
-# QP gets the portfolio right. Dynamics earn their keep over long horizons.
+# A feedback rule can do all that a plan with a memory can. Decoding and harvesting in one sweep
+# gives a rule that is feasible at every state and matches the HJB solution, with a certificate that
+# needs no such solution. A single recovery from the actor repairs much of its portfolio, but
+# inherits the actor's level of $\lambda$, and so misjudges consumption over a long horizon. It can
+# then lose as much as the actor itself. Over one year, as in the paper's model, hedging is worth
+# almost nothing, and a static QP gets the portfolio right. Dynamics earn their keep over long
+# horizons.
 #
-# All this assumes continuous trading without costs. The certificate is about the model, not about the
-# world: [16](16_your_market.ipynb) meets real data.
+# All this assumes continuous trading without costs. The certificate is about the model, not about
+# the world: [16](16_your_market.ipynb) meets real data.
 
 # %% [markdown]
 # ## Exercises
 
 # %% [markdown]
-# **1.** Give the long model $\gamma = 1$, which is log utility. Why do the myopic rule and `solve` coincide?
+# **1.** Give the long model $\gamma = 1$, which is log utility. Why do the myopic rule and `solve`
+# coincide?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# With log utility, what wealth will earn *adds* to the value and does not scale it. So $V$ is a multiple of
-# $\log x$ plus a function of time and the factor, and $\lambda = V_x$ does not depend on $y$. Then $\psi_y = 0$,
-# and there is no hedge in (a).
+# With log utility, what wealth will earn *adds* to the value and does not scale it. So $V$ is a
+# multiple of $\log x$ plus a function of time and the factor, and $\lambda = V_x$ does not depend
+# on $y$. Then $\psi_y = 0$, and there is no hedge in (a).
 #
 # ```python
 # from dataclasses import replace
@@ -579,8 +594,8 @@ run.finish()
 # <details>
 # <summary>Answer</summary>
 #
-# For $\gamma > 1$, better prospects lower the marginal value of wealth, so $\psi_y < 0$. The hedge adds
-# $\Sigma_{RY}\psi_y$ to the premium, and so has the sign opposite to the correlation's.
+# For $\gamma > 1$, better prospects lower the marginal value of wealth, so $\psi_y < 0$. The hedge
+# adds $\Sigma_{RY}\psi_y$ to the premium, and so has the sign opposite to the correlation's.
 #
 # ```python
 # from dataclasses import replace
@@ -598,14 +613,15 @@ run.finish()
 # correlation +0.9: 0.33 in risky assets, myopic 0.40
 # ```
 #
-# If a fall in prices raises later returns, stocks are safer over a decade than over a day, and the investor
-# holds more of them. With the other sign, a loss brings worse prospects too, and she holds less.
+# If a fall in prices raises later returns, stocks are safer over a decade than over a day, and the
+# investor holds more of them. With the other sign, a loss brings worse prospects too, and she holds
+# less.
 #
 # </details>
 
 # %% [markdown]
-# **3.** Evaluate `solved["long"]` with the one-round policy as `guide`, the policy whose $\psi$ makes the
-# deflator. How much looser is the upper bound?
+# **3.** Evaluate `solved["long"]` with the one-round policy as `guide`, the policy whose $\psi$
+# makes the deflator. How much looser is the upper bound?
 #
 # <details>
 # <summary>Answer</summary>
@@ -622,20 +638,22 @@ run.finish()
 # gap: ~11 bp a year, against 0.000 with its own psi
 # ```
 #
-# The policy is the same, so all of this gap is the bound's. The bound is still true, but it can no longer show that
-# the policy is optimal. A certificate's gap is the policy's loss *plus* the slack of the prices.
+# The policy is the same, so all of this gap is the bound's. The bound is still true, but it can no
+# longer show that the policy is optimal. A certificate's gap is the policy's loss *plus* the slack
+# of the prices.
 #
 # </details>
 
 # %% [markdown]
-# **4.** In the check of the identity, double $D_0$. Is the first part still an upper bound? Is it tight?
+# **4.** In the check of the identity, double $D_0$. Is the first part still an upper bound? Is it
+# tight?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# The derivation holds for any $D_0 > 0$, so it is still a bound. Scaling $D$ by a number $f$ turns it into
-# $fD_0 - 2\sqrt f\,\mathbb E\sqrt{D_T}$. Here $\mathbb E\sqrt{D_T} = D_0$ and $V = -D_0$, so the bound exceeds $V$ by
-# $(\sqrt f - 1)^2D_0$.
+# The derivation holds for any $D_0 > 0$, so it is still a bound. Scaling $D$ by a number $f$ turns
+# it into $fD_0 - 2\sqrt f\,\mathbb E\sqrt{D_T}$. Here $\mathbb E\sqrt{D_T} = D_0$ and $V = -D_0$,
+# so the bound exceeds $V$ by $(\sqrt f - 1)^2D_0$.
 #
 # ```python
 # for f in (0.5, 1, 2):
@@ -649,6 +667,7 @@ run.finish()
 # f = 2: bound -0.653, by the formula -0.653
 # ```
 #
-# It is tight only at $f = 1$, where $D_0$ is the marginal value of wealth. A small error there costs only its square.
+# It is tight only at $f = 1$, where $D_0$ is the marginal value of wealth. A small error there
+# costs only its square.
 #
 # </details>
