@@ -17,17 +17,18 @@
 # %% [markdown]
 # # 13 · What it costs
 #
-# **Question.** What does each stage of the method cost, what accuracy does a second buy, and how does
-# `pg.solve` scale and compare?
+# **Question.** What does each stage of the method cost, what accuracy does a second buy, and how
+# does `pg.solve` scale and compare?
 #
-# `pg.solve` is the subject of [14](14_deployment.ipynb). It needs no actor. It *sweeps* backwards from the
-# horizon, keeping the adjoint at a set of *design states*, and returns a *policy*: a rule that can be
-# called at any state. Here we only time it.
+# `pg.solve` is the subject of [14](14_deployment.ipynb). It needs no actor. It *sweeps* backwards
+# from the horizon, keeping the adjoint at a set of *design states*, and returns a *policy*: a rule
+# that can be called at any state. Here we only time it.
 #
-# This goes past the paper, whose own timings, Table OA.5.9, are redone in [12](12_hpinn.ipynb). It runs in
-# about two minutes, and is the project's benchmark. Every comparison is a ratio of wall-clock times from
-# this one run, with caches off, so close other programs first. The defaults cover 10 to 1,000 assets and
-# 0 to 5 factors. In the tables, `times_solve` and the like are a row's time over that of the method named.
+# This goes past the paper, whose own timings, Table OA.5.9, are redone in [12](12_hpinn.ipynb). It
+# runs in about two minutes, and is the project's benchmark. Every comparison is a ratio of
+# wall-clock times from this one run, with caches off, so close other programs first. The defaults
+# cover 10 to 1,000 assets and 0 to 5 factors. In the tables, `times_solve` and the like are a row's
+# time over that of the method named.
 
 # %%
 import tempfile
@@ -78,8 +79,8 @@ def timed(function, *arguments, **options):
 #
 # At each size we solve the consumption-cap model of [05](05_cap.ipynb), and the one-factor model of
 # [09](09_predictable_returns.ipynb) with the same cap. For 2 to 5 factors we take the market of
-# [12](12_hpinn.ipynb). Memory is the peak of this whole process, in gigabytes, sampled 50 times a second.
-# It includes Python and its libraries.
+# [12](12_hpinn.ipynb). Memory is the peak of this whole process, in gigabytes, sampled 50 times a
+# second. It includes Python and its libraries.
 
 
 # %%
@@ -134,11 +135,11 @@ run.show("scaling")
 #
 # ## The horizon, and what the general model adds
 #
-# We take the one-factor model to longer horizons. Then we make it general in three ways, each at ten
-# years. With a covariance that moves, the QP's quadratic term must be factorised anew at every state. A
-# limit on the money held ([17](17_whole_model.ipynb)), or an income ([18](18_life_cycle.ipynb)), makes the
-# best weights depend on wealth. That multiplies the number of design states. Those two have no factor
-# here, unless `wealth_and_factor` is set.
+# We take the one-factor model to longer horizons. Then we make it general in three ways, each at
+# ten years. With a covariance that moves, the QP's quadratic term must be factorised anew at every
+# state. A limit on the money held ([17](17_whole_model.ipynb)), or an income
+# ([18](18_life_cycle.ipynb)), makes the best weights depend on wealth. That multiplies the number
+# of design states. Those two have no factor here, unless `wealth_and_factor` is set.
 
 
 # %%
@@ -196,12 +197,12 @@ display(run.show("horizon"), run.show("generality"))
 # [HARK](https://econ-ark.org) is the standard tool for a saver with a salary and a pension, as in
 # [18](18_life_cycle.ipynb). It has one risky asset and discrete periods, which we make monthly. It
 # replaces each shock by a few points, and its error depends on those. We try its default of 5 for
-# returns and 7 for pay, then 50 for both, and then 5 *Gauss–Hermite* points that we supply, which match a
-# normal variable's first nine moments. HARK runs only if the parameter `hark` is set.
+# returns and 7 for pay, then 50 for both, and then 5 *Gauss–Hermite* points that we supply, which
+# match a normal variable's first nine moments. HARK runs only if the parameter `hark` is set.
 #
-# The target is the best weight and consumption at seven ratios of wealth to income. It comes from a third
-# method, the *endogenous grid*, which fixes what is saved and works back to the wealth that leads to it.
-# That is extrapolated to continuous time and rounded to four digits.
+# The target is the best weight and consumption at seven ratios of wealth to income. It comes from a
+# third method, the *endogenous grid*, which fixes what is saved and works back to the wealth that
+# leads to it. That is extrapolated to continuous time and rounded to four digits.
 # `tests/deployment/test_life_cycle.py` recomputes it.
 
 # %%
@@ -261,15 +262,15 @@ assert np.abs(answers["solve"][0] - shares).max() < 2e-4  # four times the targe
 run.show("life_cycle")
 
 # %% [markdown]
-# `u_max` is the largest error in the weights, and `c_max` the largest relative error in consumption.
-# Below 5e-5, they show only the rounding of the target.
+# `u_max` is the largest error in the weights, and `c_max` the largest relative error in
+# consumption. Below 5e-5, they show only the rounding of the target.
 #
 # ## Time against error
 #
-# Three ways to an answer on the consumption-cap model: train the actor longer (DPO), run the paper's
-# Algorithm 1 on it (QP-PGDPO), or call `solve`. The time of Algorithm 1 includes its training. `u_rmse`
-# and `c_rmse` are the root mean squared errors of the weights and of consumption, at states that
-# training has not seen.
+# Three ways to an answer on the consumption-cap model: train the actor longer (DPO), run the
+# paper's Algorithm 1 on it (QP-PGDPO), or call `solve`. The time of Algorithm 1 includes its
+# training. `u_rmse` and `c_rmse` are the root mean squared errors of the weights and of
+# consumption, at states that training has not seen.
 
 # %%
 model = pg.cap_model(n)
@@ -339,9 +340,9 @@ run.show("time_and_error")
 # ## Training from a table
 #
 # With at most one factor, training evaluates the actor on a small grid of states, a *table*, and
-# interpolates between them ([05](05_cap.ipynb)). We train a tenth of the epochs in that way, and directly, on the same
-# draws. `u_distance` is the root mean squared distance of the weights from the directly trained actor's.
-# Another seed gives its scale.
+# interpolates between them ([05](05_cap.ipynb)). We train a tenth of the epochs in that way, and
+# directly, on the same draws. `u_distance` is the root mean squared distance of the weights from
+# the directly trained actor's. Another seed gives its scale.
 
 # %%
 for case, other in (("cap", model), ("factor", pg.factor_model(n))):
@@ -364,10 +365,10 @@ run.show("training")
 # %% [markdown]
 # ## The textbook harvest against the fast one
 #
-# Both estimate the adjoints and the shift, at the same states and budgets. The textbook harvest is plain
-# backpropagation, as in [02](02_olbptt.ipynb). The fast one saves in three ways. It draws one normal a
-# step, not $n$. It adds up the derivatives going forwards, so no rollout is stored for a backward pass.
-# And it reads the actor from a table, not at every path.
+# Both estimate the adjoints and the shift, at the same states and budgets. The textbook harvest is
+# plain backpropagation, as in [02](02_olbptt.ipynb). The fast one saves in three ways. It draws one
+# normal a step, not $n$. It adds up the derivatives going forwards, so no rollout is stored for a
+# backward pass. And it reads the actor from a table, not at every path.
 
 # %%
 few = held_out[:textbook_states]
@@ -389,14 +390,14 @@ run.show("harvest")
 # %% [markdown]
 # ## Calling a policy, against cvxpy
 #
-# `policy.weights` reads the adjoint that the sweep left, and solves one QP a state, the paper's (21). It
-# checks the *KKT residual*, the amount by which the answer misses the conditions for a maximum. The
-# states share one solver, and each starts from a neighbour's answer: a *warm start*.
+# `policy.weights` reads the adjoint that the sweep left, and solves one QP a state, the paper's
+# (21). It checks the *KKT residual*, the amount by which the answer misses the conditions for a
+# maximum. The states share one solver, and each starts from a neighbour's answer: a *warm start*.
 #
-# The rival is cvxpy, a general tool for convex problems, with two of its solvers, OSQP and Clarabel. Its
-# problem is compiled once, and warm-started where the solver allows. It runs at default tolerances, on
-# 200 of the same states, and is handed the QP's linear terms for free. `largest_difference` is between
-# its weights and ours.
+# The rival is cvxpy, a general tool for convex problems, with two of its solvers, OSQP and
+# Clarabel. Its problem is compiled once, and warm-started where the solver allows. It runs at
+# default tolerances, on 200 of the same states, and is handed the QP's linear terms for free.
+# `largest_difference` is between its weights and ours.
 
 # %%
 model = pg.factor_model(n, cap=0.7)
@@ -449,23 +450,24 @@ run.finish()
 # ## What we found
 #
 # In the paper's Algorithm 1, training is the main cost once the harvest takes the fast path. The
-# decoder is almost free. Nearly all times here are single measurements on one machine, so read the ratios,
-# and expect them to move by some tens of percent.
+# decoder is almost free. Nearly all times here are single measurements on one machine, so read the
+# ratios, and expect them to move by some tens of percent.
 
 # %% [markdown]
 # ## Exercises
 
 # %% [markdown]
-# **1.** Time the two harvests with 10 assets. Which of the three savings has shrunk most? Why is one normal
-# a step enough, however many assets there are?
+# **1.** Time the two harvests with 10 assets. Which of the three savings has shrunk most? Why is
+# one normal a step enough, however many assets there are?
 #
 # <details>
 # <summary>Answer</summary>
 #
 # With no factor, a rollout's shocks reach the payoff only through the portfolio's return,
-# $\pi^\top v\,\Delta W$. Given the weights, that is one normal variable, of variance $h\,\pi^\top\Sigma\pi$. So
-# the fast harvest draws one number where the textbook draws $n$. That saving is a factor of 100 with 100
-# assets, and only of 10 here. The other two remain, since they come from the number of paths and steps.
+# $\pi^\top v\,\Delta W$. Given the weights, that is one normal variable, of variance
+# $h\,\pi^\top\Sigma\pi$. So the fast harvest draws one number where the textbook draws $n$. That
+# saving is a factor of 100 with 100 assets, and only of 10 here. The other two remain, since they
+# come from the number of paths and steps.
 #
 # ```python
 # ten = pg.cap_model(10)
@@ -477,20 +479,18 @@ run.finish()
 #
 # apart = np.abs(found["textbook"].lambda_x - found["fast"].lambda_x)
 # noise = np.hypot(*(levels.standard_errors.lambda_x for levels in found.values()))
-# assert np.all(
-#     apart < 6 * noise + 1e-5 * found["fast"].lambda_x
-# )  # sampling, and single precision
-# print(
-#     f"With 10 assets the textbook harvest takes ~{took['textbook'] / took['fast']:.0f} times as long."
-# )
+# # Sampling, and single precision.
+# assert np.all(apart < 6 * noise + 1e-5 * found["fast"].lambda_x)
+# ratio = took["textbook"] / took["fast"]
+# print(f"With 10 assets the textbook harvest takes ~{ratio:.0f} times as long.")
 # ```
 #
 # ```text
 # With 10 assets the textbook harvest takes ~50 times as long.
 # ```
 #
-# The assertion confirms that the two estimate the same $\lambda$. The ratio is your machine's, and leaves out
-# the shift. Whatever it has beyond 10 cannot come from the draws.
+# The assertion confirms that the two estimate the same $\lambda$. The ratio is your machine's, and
+# leaves out the shift. Whatever it has beyond 10 cannot come from the draws.
 #
 # </details>
 
@@ -500,9 +500,9 @@ run.finish()
 # <details>
 # <summary>Answer</summary>
 #
-# No accuracy is lost: a strictly concave QP has one maximum, from wherever the solver starts. But a call
-# checks its input and reads the adjoint, which a batch does once for all its states. A batch also sorts its
-# states, so that each QP starts from a close neighbour's answer and needs few steps.
+# No accuracy is lost: a strictly concave QP has one maximum, from wherever the solver starts. But a
+# call checks its input and reads the adjoint, which a batch does once for all its states. A batch
+# also sorts its states, so that each QP starts from a close neighbour's answer and needs few steps.
 #
 # ```python
 # some = asked[:200]
@@ -511,9 +511,7 @@ run.finish()
 #         policy.weights(*state) for state in zip(some.t, some.wealth, some.factors, strict=True)
 #     ]
 # )
-# assert (
-#     np.abs(np.vstack(singly) - weights[:200]).max() < 1e-8
-# )  # both pass the QP's check of 1e-9
+# assert np.abs(np.vstack(singly) - weights[:200]).max() < 1e-8  # the QP checks each to 1e-9
 # print(f"One at a time: ~{1e6 * seconds / len(some):.0f} microseconds a state.")
 # print(f"In one batch: ~{1e6 * ours:.0f} microseconds a state.")
 # ```
