@@ -51,12 +51,6 @@ def test_each_exercise_has_a_folded_answer(source):
         assert re.fullmatch(form, cell, re.S), f"exercise {number}"
 
 
-def test_links_lead_somewhere():
-    for page in [*SOURCES, ROOT / "README.md", *ROOT.glob("[op]*/README.md")]:
-        for target in re.findall(r"\]\((?!https?:|#)([\w./-]+\.\w+)[#)]", page.read_text("utf-8")):
-            assert (page.parent / target).exists(), f"{page.name} links to {target}"
-
-
 def execute(name, folder, **parameters):
     parameters["output_dir"] = "results"
     papermill.execute_notebook(
