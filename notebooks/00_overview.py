@@ -327,7 +327,8 @@ run.finish()
 # $$
 #
 # and a zero gradient gives $\pi = \Sigma^{-1}\alpha/\gamma$, which is Merton's portfolio. The level
-# $f$ has dropped out. In our market that portfolio breaks the limits, which is why we need a QP:
+# $f$ has dropped out. In our market that portfolio breaks the limits, which is why we need a QP.
+# (To run an answer's code, paste it into a new cell at the end of its notebook.)
 #
 # ```python
 # free = np.linalg.solve(problem.market.covariance, problem.market.excess_return) / gamma
@@ -349,7 +350,7 @@ run.finish()
 # <details>
 # <summary>Answer</summary>
 #
-# Each answer's code runs in a new cell at the end of its notebook. This one redoes the four steps.
+# We redo the four steps.
 #
 # ```python
 # untrained = model.train(seed=seed, epochs=0)

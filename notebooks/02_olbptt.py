@@ -200,7 +200,7 @@ assert pg.nrmse(gradient[0], lam) < 1e-12 and pg.nrmse(hessian[0], P) < 1e-12
 # $$
 #
 # The other two graphs have no reason to obey this, which makes it a sharp test of an
-# implementation.
+# implementation. The miss of `frozen_feedback` is small, and shows only in the right panel.
 
 # %%
 draws, x = torch.tensor(rng.standard_normal((steps, 12, n + 1))), start[0].item()

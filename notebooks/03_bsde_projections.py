@@ -83,7 +83,7 @@ axis.axvline(exact.lambda_x[0], color=pg.COLOURS["Exact"], ls="--", label="exact
 axis.set(xlabel="utility per unit of wealth", ylabel="rollouts")
 axis.legend()
 
-# Four standard errors, and half a step of the payoff's yearly growth, which is under gamma / 2.
+# Four standard errors, and a bias of order h, whose size notebook 05 derives.
 tolerance = 4 * draws.std() / np.sqrt(continuations) + exact.lambda_x[0] * max(gamma, 1) / steps / 4
 assert abs(draws.mean() - exact.lambda_x[0]) < tolerance
 
@@ -365,12 +365,14 @@ errors.map("{:.1%}".format).to_frame("error in Z")
 # \mathbb E_j[\lambda^+] = \big(\lambda_j - h\,c\,U'(C)\big)\,e^{-(\mu_x - \gamma\lVert\sigma_x\rVert^2)h}. \tag{e}
 # $$
 #
-# Below the cap $U'(C) = \lambda$, so this is about
-# $h\,(r + \pi^\top\alpha - \gamma\lVert\sigma_x\rVert^2) + \frac12c^2h^2$. The first term is small,
-# and the second rules on coarse grids. The false shift is less than the error of $Z$ above, since
-# $Z$ and the anchor share the bias of $\lambda$. The last column below is the *signal-to-noise
-# ratio*: the shift's length over its standard error's, averaged over the 16 tries. Expect it to be
-# well above 1 on a coarse grid, and to near 1, which is pure noise, only on a fine one.
+# This holds for any reference whose proportions do not depend on wealth. To first order in $h$ it
+# is $h\,\big[c\,(U'(C)/\lambda - 1) + r + \pi^\top\alpha - \gamma\lVert\sigma_x\rVert^2\big]$. Here
+# $U'(C) \approx \lambda$, since consumption is optimal and below the cap. What is left is so small
+# that on the coarsest grid, the terms in $h^2$ add more. The false shift is less than the error of
+# $Z$ above, since $Z$ and the anchor share the bias of $\lambda$. The last column below is the
+# *signal-to-noise ratio*: the shift's length over its standard error's, averaged over the 16 tries.
+# Expect it to be well above 1 on a coarse grid, and to near 1, which is pure noise, only on a fine
+# one.
 
 # %%
 rows = {}

@@ -537,11 +537,11 @@ run.finish()
 #     cp.Problem(goal, [pi >= 0, cp.sum(pi) <= 1, pi <= bound]).solve(cp.CLARABEL)
 #     for bound in (0.6, 0.61)
 # )
-# print(f"gain {after - before:.6f}, 0.01 multipliers {0.01 * recovery.multipliers[0, -1]:.6f}")
+# print(f"gain {after - before:.6f}, predicted {0.01 * recovery.multipliers[0, -1]:.6f}")
 # ```
 #
 # ```text
-# gain 0.000371, 0.01 multipliers 0.000382
+# gain 0.000371, predicted 0.000382
 # ```
 #
 # The multiplier is the slope at 0.6. The gain is a little less, since $\mathbb H$ is concave and

@@ -235,6 +235,10 @@ for metric, name in (("u_rmse", "weight"), ("c_rmse", "consumption")):
     holds = 10 * scores["QP-PGDPO"][metric] <= scores["DPO"][metric]
     run.claim(case, "QP-PGDPO", f"recovery cuts the {name} error at least tenfold", holds)
 
+if n == 100:  # the paper notes this of 100 assets; we explain it below the first figure
+    holds = scores["QP-PGDPO"]["c_rmse"] < scores["Analytical rollout"]["c_rmse"]
+    run.claim(case, "QP-PGDPO", "its consumption is nearer than under the exact policy", holds)
+
 # Rounding is relative to the size of the QP's coefficients.
 solved = scores["QP-PGDPO"]["kkt_portfolio"] < 1e-11 * hamiltonian.eigenvalues.max()
 run.claim(case, "QP-PGDPO", "it solves the estimated problem to rounding", solved)
@@ -264,9 +268,10 @@ assert solved
 # **Consumption.** A rollout counts each step's utility at the step's start. Within a step $c$ is
 # held, and expected, discounted utility then grows at the rate in the bracket of (a), by (b) of
 # [03](03_bsde_projections.ipynb) with $p = 1 - \gamma$. So the count misses up to half a step of
-# that growth, which is largest either today or at the horizon, where $f = 1$ and so
-# $c = \min\{1, \bar m\}$. $\lambda = (1-\gamma)J/x$ has the same relative error as the payoff.
-# $C = \lambda^{-1/\gamma}$ inherits $1/\gamma$ of that, and of five standard errors of $\lambda$.
+# that growth. The bracket is linear in $c$, which moves one way in time, so it is largest either
+# today or at the horizon, where $f = 1$ and so $c = \min\{1, \bar m\}$. $\lambda = (1-\gamma)J/x$
+# has the same relative error as the payoff. $C = \lambda^{-1/\gamma}$ inherits $1/\gamma$ of that,
+# and of five standard errors of $\lambda$.
 
 # %%
 h, lam = (horizon - held_out.t) / steps, ideal_levels.lambda_x
@@ -338,7 +343,7 @@ right.set_yscale("symlog", linthresh=1e-3)
 # span the states. We leave out the first assets, which nobody wants. The recovered weights' error
 # follows the false shift, (e) of [03](03_bsde_projections.ipynb). It vanishes at the horizon, with
 # the step $h$. It also dips near the time at which the cap starts to bind: there the actor's
-# consumption is about right, $U'(C) \approx \lambda$, and the two large terms of (e) cancel.
+# consumption is about right, so the leading term of (e), $h\,c\,(U'(C)/\lambda - 1)$, vanishes.
 
 # %%
 assets = np.arange(n)
@@ -401,9 +406,9 @@ run.finish()
 #
 # With frozen proportions, the payoff is $x^{1-\gamma}$ times a number, so
 # $\lambda = (1-\gamma)J/x$. The reference's relative loss of payoff is thus the relative error of
-# $\lambda$, and a loss of 1% moves $C = \lambda^{-1/\gamma}$ by $1/\gamma$ percent. In the QP for
-# the weights, the level of $\lambda$ cancels. Their error is only that of $\zeta/\lambda$, which
-# can even be smaller under a worse actor.
+# $\lambda$, and a loss of 1% moves $C = \lambda^{-1/\gamma}$ by $1/\gamma$ percent, where the cap
+# does not bind. In the QP for the weights, the level of $\lambda$ cancels. Their error is only that
+# of $\zeta/\lambda$, which can even be smaller under a worse actor.
 #
 # </details>
 
