@@ -293,7 +293,8 @@ run.show("prose", paper=as_published, steady=steady)
 #
 # As in [03](03_bsde_projections.ipynb), we draw $p$ first shocks $\Delta W_i$, each with its mirror
 # image. Let $b_i$ be half the difference that a pair makes to the next step's $\lambda$, so that
-# $b_i \approx Z\,\Delta W_i$. Here both estimators see the same $b_i$.
+# $b_i \approx Z\,\Delta W_i$. Here both estimators see the same $b_i$. The mean of $\lambda$ has
+# cancelled from those, so both are *centred*.
 #
 # - The *raw moment* is the mean of $b_i\,\Delta W_i^\top/h$. That is $Z$ times the sample
 #   covariance of the shocks, over $h$, which is not quite the identity. In $n$ dimensions this

@@ -242,8 +242,8 @@ run.finish()
 # QP's. Both are true at once, because a limit with a small multiplier $\nu$ is missed by about
 # $\varepsilon/\nu$ at almost no cost. Where the problem is a QP, use the QP.
 #
-# This model is an easy test. By (a), the level of $\lambda$ cancels from the QP, so even a very
-# poor actor gives good weights.
+# This model is an easy test. By (a), the level of $\lambda$ cancels from the QP, so a poor actor
+# harms the weights only through its shift.
 
 # %% [markdown]
 # ## Exercises

@@ -89,9 +89,11 @@ for (run_seed, budget), actor in actors.items():
         problem, actor, held_out, levels, outer=max(512, 4 * n), inner=4, **draws
     )
     hamiltonian = pg.Hamiltonian(problem, held_out, levels, shift)
-    controls = {"DPO": actor.control(held_out), "QP-PGDPO": pg.recover_qp(hamiltonian).control}
-    if budget == epochs:
-        controls["B-PGDPO"] = pg.recover_barrier(hamiltonian, eps).control
+    controls = {
+        "DPO": actor.control(held_out),
+        "B-PGDPO": pg.recover_barrier(hamiltonian, eps).control,
+        "QP-PGDPO": pg.recover_qp(hamiltonian).control,
+    }
     for method, control in controls.items():
         metrics = pg.diagnose(hamiltonian, control, truth=truth, baseline=controls["DPO"])
         rows.append({"epochs": budget, "method": method, "seed": run_seed, **metrics})
@@ -106,7 +108,7 @@ scores = pd.DataFrame(rows)
 # (`u_rmse_sd`). The other columns are those of [07](07_no_short.ipynb).
 
 # %%
-for (budget, method), group in scores.groupby(["epochs", "method"]):
+for (budget, method), group in scores.groupby(["epochs", "method"], sort=False):
     means = group.drop(columns=["epochs", "method", "seed"]).mean()
     spread = {"u_rmse_sd": group["u_rmse"].std()} if seeds > 1 else {}
     run.record("training_budget_multiseed", f"epochs={budget}", method, **means, **spread)
@@ -167,6 +169,10 @@ residual = means.loc["QP-PGDPO", "kkt_portfolio"].max()
 run.claim(case, "QP-PGDPO", "it solves the estimated problem to rounding", residual < 1e-12)
 
 print("B-PGDPO:")
+residuals = scores.pivot_table(["kkt_portfolio", "gap_to_qp"], ["epochs", "seed"], "method")
+lower = residuals.xs("B-PGDPO", axis=1, level=1) < residuals.xs("DPO", axis=1, level=1)
+sentence = "its KKT residual and gap are below DPO's at every checkpoint"
+run.claim(case, "B-PGDPO", sentence, lower.all(axis=None))
 left_over = means.loc[("B-PGDPO", epochs), "gap_to_qp"] / full["gap_to_qp"]
 run.claim(case, "B-PGDPO", "it removes 99% of DPO's gap to the QP", left_over < 0.01)
 

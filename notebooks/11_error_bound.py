@@ -66,29 +66,30 @@ rng = np.random.default_rng(seed)
 # 1. **From the loss to the adjoints** (Theorem C.3). By quadratic growth, the reference lies within
 #    $\sqrt{\varepsilon_{\rm ref}/\kappa_{\rm qg}}$ of the optimum. Wealth and the adjoints solve
 #    equations that depend smoothly on the control, so they are off by a multiple of that.
-# 2. **From the adjoints to the action** (Proposition D.3). The maximiser of a strictly concave QP moves
-#    at most in proportion to the error of its inputs.
+# 2. **From the adjoints to the action** (Proposition D.3). The maximiser of a strictly concave QP
+#    moves at most in proportion to the error of its inputs.
 #
 # Let $\eta$ be the numerical error of the harvest and the decoder. Let the *true gap*
-# $G = \mathbb H^*(\pi^*) - \mathbb H^*(\hat\pi)$ be what the recovered weights lose in the generalized
-# Hamiltonian $\mathbb H^*$ of the *optimal* adjoints. The two links give Corollary D.4, which is the
-# paper's (46) and (47):
+# $G = \mathbb H^*(\pi^*) - \mathbb H^*(\hat\pi)$ be what the recovered weights lose in the
+# generalized Hamiltonian $\mathbb H^*$ of the *optimal* adjoints. The two links give Corollary D.4,
+# which is the paper's (46) and (47):
 #
 # $$
 # \|\hat\pi - \pi^*\| = O(\sqrt{\varepsilon_{\rm ref}} + \eta), \qquad G = O\big((\sqrt{\varepsilon_{\rm ref}} + \eta)^2\big).
 # $$
 #
-# We say that an error is of *order* $p$ in the loss if it shrinks like $\varepsilon_{\rm ref}^{\,p}$. On
-# logarithmic axes, $p$ is its slope.
+# We say that an error is of *order* $p$ in the loss if it shrinks like
+# $\varepsilon_{\rm ref}^{\,p}$. On logarithmic axes, $p$ is its slope.
 #
 # ## A model in which the error does not cancel
 #
 # With plain power utility and constant returns, the reference drops out of the QP
 # ([07](07_no_short.ipynb)), so there is no rate to see. We therefore give final wealth the utility
-# $U(x) = (x - \underline x)^{1-\gamma}/(1-\gamma)$, where $\underline x$ is a *subsistence level* that
-# it must exceed. There is one asset and no consumption. The optimum funds $\underline x$ with cash, and
-# holds Merton's weight $\alpha/(\gamma\Sigma)$ of the rest, the *cushion*
-# $x - \underline x\exp(-r\tau)$. Our references are too timid: they hold $1 - \delta$ times as much.
+# $U(x) = (x - \underline x)^{1-\gamma}/(1-\gamma)$, where $\underline x$ is a *subsistence level*
+# that it must exceed. There is one asset and no consumption. The optimum funds $\underline x$ with
+# cash, and holds Merton's weight $\alpha/(\gamma\Sigma)$ of the rest, the *cushion*
+# $x - \underline x\exp(-r\tau)$. Our references are too timid: they hold $1 - \delta$ times as
+# much.
 #
 # Under each of these rules the cushion is a geometric Brownian motion. So values and adjoints are
 # known in closed form ([15](15_open_cases.ipynb) derives some), and `pg.CushionRule` has them.
@@ -107,7 +108,8 @@ losses = np.array([np.mean(optimum.value(held_out) - rule.value(held_out)) for r
 
 # %% [markdown]
 # We confirm the largest loss by simulating both policies on common draws. The time step causes an
-# error in proportion to $h$. So halving the step removes as much error as it leaves, and that measures it.
+# error in proportion to $h$. So halving the step removes as much error as it leaves, and that
+# measures it.
 
 # %%
 pairs = continuations // 2
@@ -134,15 +136,16 @@ assert not is_sampled or abs(fine.mean() - losses[-1]) < 4 * error + abs((fine -
 # %% [markdown]
 # ## From the loss to the adjoints
 #
-# Theorem C.3 compares the two policies along *paired paths*: from one start and under the same shocks,
-# each with its own wealth. In the norm above, the paper's (43) and (44) say
+# Theorem C.3 compares the two policies along *paired paths*: from one start and under the same
+# shocks, each with its own wealth. In the norm above, the paper's (43) and (44) say
 #
 # $$
 # \|\pi_{\rm ref} - \pi^*\|,\ \|X_{\rm ref} - X^*\|,\ \|\lambda_{\rm ref} - \lambda^*\|,\ \|P_{\rm ref} - P^*\|,\ \|\zeta_{\rm ref} - \zeta^*\| = O(\sqrt{\varepsilon_{\rm ref}}) .
 # $$
 #
-# For $X$, $\lambda$ and $P$, its (C.5) even bounds the root mean square of the *largest* difference on a
-# path, so we measure that. The theorem is about exact adjoints, and we read them off the closed forms.
+# For $X$, $\lambda$ and $P$, its (C.5) even bounds the root mean square of the *largest* difference
+# on a path, so we measure that. The theorem is about exact adjoints, and we read them off the
+# closed forms.
 
 # %%
 times, h = np.linspace(0, problem.horizon, steps + 1, retstep=True)
@@ -174,8 +177,8 @@ loss_at_origin = np.array([optimum.value(origin) - rule.value(origin) for rule i
 
 # %% [markdown]
 # An order is a limit, so we take the slope between the two best references. Nothing is estimated
-# here, and the draws and the time grid are common to all references, so neither tilts a line. Only terms of
-# higher order do, by a multiple of $\delta$. We allow $50\,\delta$, which is 0.015.
+# here, and the draws and the time grid are common to all references, so neither tilts a line. Only
+# terms of higher order do, by a multiple of $\delta$. We allow $50\,\delta$, which is 0.015.
 
 # %%
 bend = 50 * deltas[1]
@@ -211,12 +214,12 @@ assert orders.min() > 0.5 - bend  # the theorem is a bound: a higher order would
 #
 # ## From the loss to the recovered weights
 #
-# The decoder works at given states, so Theorem 2 must also assume that the adjoints are as close *at
-# the same state*: the paper's (42). We decode each reference at the held-out states twice. Its exact
-# adjoints give $\eta = 0$. Its harvested ones give the raw error that a user would meet.
+# The decoder works at given states, so Theorem 2 must also assume that the adjoints are as close
+# *at the same state*: the paper's (42). We decode each reference at the held-out states twice. Its
+# exact adjoints give $\eta = 0$. Its harvested ones give the raw error that a user would meet.
 #
-# With one asset, $\hat\pi = -(\hat\lambda\alpha + v\hat\zeta)/(x\hat P\Sigma)$. That turns the standard
-# errors of the harvest into one for the weight.
+# With one asset, $\hat\pi = -(\hat\lambda\alpha + v\hat\zeta)/(x\hat P\Sigma)$. That turns the
+# standard errors of the harvest into one for the weight.
 
 
 # %%
@@ -276,20 +279,22 @@ for sentence, holds in (
 assert weight_order > 0.5 - bend and gap_order > 1 - 2 * bend  # G is a square, so it bends twice
 
 # %% [markdown]
-# With exact adjoints both orders are attained. They are the orders of the reference itself, so the lines
-# start out parallel: what recovery improves is the *constant*.
+# With exact adjoints both orders are attained. They are the orders of the reference itself, so the
+# lines start out parallel: what recovery improves is the *constant*.
 #
-# The raw error shows no rate at all. With the defaults it is the noise $\eta$, and follows its standard
-# error, for all but the worst references. Only there does it meet the exact line. (The noise falls on the
-# right because a timid reference takes little risk.) So a better reference would not help here, and more
-# rollouts would. Once the reference is closer to the optimum than $\eta$, recovery makes it *worse*.
+# The raw error shows no rate at all. With the defaults it is the noise $\eta$, and follows its
+# standard error, for all but the worst references. Only there does it meet the exact line. (The
+# noise falls on the right because a timid reference takes little risk.) So a better reference would
+# not help here, and more rollouts would. Once the reference is closer to the optimum than $\eta$,
+# recovery makes it *worse*.
 #
 # ## Estimated inputs when a limit binds
 #
 # The second link deserves a test with a limit, and for both decoders. The *barrier* decoder of
 # [10](10_barrier.ipynb) keeps the weights positive by maximising
-# $\mathbb H + \varepsilon\sum_i\log\pi_i$, where $\varepsilon$ is its strength. Let $e$ measure the error
-# of the inputs $(\hat\lambda, \hat P, \hat\zeta)$ against the optimal ones. For exact solves, the paper has
+# $\mathbb H + \varepsilon\sum_i\log\pi_i$, where $\varepsilon$ is its strength. Let $e$ measure the
+# error of the inputs $(\hat\lambda, \hat P, \hat\zeta)$ against the optimal ones. For exact solves,
+# the paper has
 #
 # | Decoder | Error of the weights | True gap $G$ | Result |
 # |---|---|---|---|
@@ -298,11 +303,11 @@ assert weight_order > 0.5 - bend and gap_order > 1 - 2 * bend  # G is a square, 
 #
 # So both errors vanish with $e$ and $\varepsilon$: Corollaries D.4 and OA.3.4.
 #
-# We add a second asset that is correlated with the first and pays no premium, and forbid short sales.
-# The investor would like to short it, so that limit binds at every state, with a multiplier $\nu > 0$.
-# The optimum and its adjoints are those above, and we can find the bound's constants. The barrier's
-# first-order conditions are $\hat g - \hat Q\pi + \varepsilon/\pi = 0$, entry by entry. Since
-# $\hat Q_{12} > 0$, the second gives $\pi_2 \le \varepsilon/\hat\nu$. The first reads
+# We add a second asset that is correlated with the first and pays no premium, and forbid short
+# sales. The investor would like to short it, so that limit binds at every state, with a multiplier
+# $\nu > 0$. The optimum and its adjoints are those above, and we can find the bound's constants.
+# The barrier's first-order conditions are $\hat g - \hat Q\pi + \varepsilon/\pi = 0$, entry by
+# entry. Since $\hat Q_{12} > 0$, the second gives $\pi_2 \le \varepsilon/\hat\nu$. The first reads
 #
 # $$
 # \hat Q_{11}(\pi_1 - \pi_1^*) = (\hat g_1 - \hat Q_{11}\pi_1^*) + \varepsilon/\pi_1 - \hat Q_{12}\,\pi_2 .
@@ -315,8 +320,9 @@ assert weight_order > 0.5 - bend and gap_order > 1 - 2 * bend  # G is a square, 
 # \;+\; \varepsilon\,\Big(\frac1{\hat Q_{11}\pi_1} + \frac{1 + \hat Q_{12}/\hat Q_{11}}{\hat\nu}\Big), \tag{a}
 # $$
 #
-# where $\alpha$, $v$ and $\Sigma$ are still the first asset's. The QP is the case $\varepsilon = 0$. We try
-# a rough harvest, and a good one with a better reference and far more rollouts.
+# where $\alpha$, $v$ and $\Sigma$ are still the first asset's. The QP is the case
+# $\varepsilon = 0$. We try a rough harvest, and a good one with a better reference and far more
+# rollouts.
 
 # %%
 both = pg.Market([alpha, 0], Sigma * np.array([[1, 0.5], [0.5, 1]]), risk_free=r)
@@ -326,7 +332,7 @@ star = optimum.levels(held_out)
 star_zeta = optimum.zeta(held_out) * both.return_loading[0] / v  # along the first asset's shock
 true_limited = pg.Hamiltonian(limited, held_out, star, star_zeta)
 
-estimates, rows = {}, {}
+estimates, rows, within = {}, {}, True
 for name, delta, budget in (("rough", 0.1, 64), ("good", 0.001, 8192)):
     first = pg.CushionRule(problem, 1 - delta)
     rule = pg.Rule(
@@ -345,12 +351,16 @@ for name, delta, budget in (("rough", 0.1, 64), ("good", 0.001, 8192)):
     estimates[name] = hamiltonian, e, qp
     rows[name] = pg.rmse(e, 0), pg.rmse(miss, 0), gap.mean()
     # Proposition D.3 with its constants. These are inequalities, so they need no tolerance.
-    assert np.all(miss <= e) and np.all(gap <= true_limited.curvature * Sigma * e**2 / 2)
+    within &= np.all(miss <= e) and np.all(gap <= true_limited.curvature * Sigma * e**2 / 2)
+sentence = "the QP's error is at most of first order in that of its inputs, and its gap of second"
+run.claim("subsistence", "QP-PGDPO", sentence, within)
+assert within
 table = pd.DataFrame(rows, index=["input error e", "QP: error of the weights", "QP: true gap G"]).T
 table.map("{:.1e}".format)
 
 # %% [markdown]
-# The QP's error falls with $e$, and its gap much faster. Next we give the same inputs to the barrier.
+# The QP's error falls with $e$, and its gap much faster. Next we give the same inputs to the
+# barrier.
 
 # %%
 strengths, green = np.geomspace(1e-6, 1e-1, 6), pg.COLOURS["B-PGDPO"]
@@ -380,14 +390,14 @@ run.claim("subsistence", "B-PGDPO", sentence, np.max(shares) <= 1)
 assert np.max(shares) <= 1
 
 # %% [markdown]
-# The barrier's error falls about in proportion to $\varepsilon$ until it meets the QP's. From there on, only
-# better inputs help. On the right, each point is one state, strength and harvest. None is above the bound,
-# and some come close to it.
+# The barrier's error falls about in proportion to $\varepsilon$ until it meets the QP's. From there
+# on, only better inputs help. On the right, each point is one state, strength and harvest. None is
+# above the bound, and some come close to it.
 #
 # ## Does the objective grow quadratically?
 #
-# Theorem 2 assumes so. The paper shows, in Merton's model with plain power utility, that this is true
-# in one sense and false in another. We take unit wealth and $T = 1$.
+# Theorem 2 assumes so. The paper shows, in Merton's model with plain power utility, that this is
+# true in one sense and false in another. We take unit wealth and $T = 1$.
 #
 # **True among deterministic plans** (Proposition OA.2.2). For a weight $\pi(t)$ fixed in advance,
 # final wealth is lognormal, and
@@ -401,8 +411,9 @@ assert np.max(shares) <= 1
 # $\kappa_{\rm qg} = \frac12\vert J(\pi^*)\vert\,\gamma(\gamma-1)\,\Sigma$.
 #
 # **False among plans that react** (Proposition OA.2.1). Deviate in the second half of the year, but
-# only if wealth has by then passed a threshold $\bar x$. Marginal utility is small there, so the loss
-# per unit of squared deviation falls like $\bar x^{1-\gamma}$. No $\kappa_{\rm qg} > 0$ serves for all $\bar x$.
+# only if wealth has by then passed a threshold $\bar x$. Marginal utility is small there, so the
+# loss per unit of squared deviation falls like $\bar x^{1-\gamma}$. No $\kappa_{\rm qg} > 0$ serves
+# for all $\bar x$.
 
 
 # %%
@@ -449,19 +460,20 @@ run.finish()
 # ## What we found
 #
 # A reference's loss reaches its adjoints at order 1/2, and both decoders pass the error of their
-# inputs on at first order. The rates of Theorem 2 are attained, so they cannot be improved in general.
-# But it takes exact adjoints to see them: at an ordinary budget, the noise of the harvest is the larger term.
+# inputs on at first order. The rates of Theorem 2 are attained, so they cannot be improved in
+# general. But it takes exact adjoints to see them: at an ordinary budget, the noise of the harvest
+# is the larger term.
 #
-# The theorem promises a bound that shrinks as the reference improves. It does not promise that recovery
-# beats the reference, and for a very good reference it does not. Its main assumption fails even in
-# Merton's model once plans may react to unbounded wealth, so the result is local.
+# The theorem promises a bound that shrinks as the reference improves. It does not promise that
+# recovery beats the reference, and for a very good reference it does not. Its main assumption fails
+# even in Merton's model once plans may react to unbounded wealth, so the result is local.
 
 # %% [markdown]
 # ## Exercises
 
 # %% [markdown]
-# **1.** Keep the held-out states, and lower the subsistence level towards zero. With exact adjoints, what
-# share of a small error does recovery keep? What would repeated recovery do?
+# **1.** Keep the held-out states, and lower the subsistence level towards zero. With exact
+# adjoints, what share of a small error does recovery keep? What would repeated recovery do?
 #
 # <details>
 # <summary>Answer</summary>
@@ -483,19 +495,20 @@ run.finish()
 # level 0.005: recovery keeps 2.0e-04
 # ```
 #
-# The share vanishes with the level. At zero the utility is a plain power, so $P = -\gamma\lambda/x$ and
-# $\zeta = 0$ under any constant weight, and the QP returns $\alpha/(\gamma\Sigma)$ whatever the reference.
+# The share vanishes with the level. At zero the utility is a plain power, so $P = -\gamma\lambda/x$
+# and $\zeta = 0$ under any constant weight, and the QP returns $\alpha/(\gamma\Sigma)$ whatever the
+# reference.
 #
-# If each recovery keeps a share below one, then using its result as the next reference shrinks the error
-# geometrically, until it meets the noise. [14](14_deployment.ipynb) goes further, and recovers at every
-# time step before it harvests the one before.
+# If each recovery keeps a share below one, then using its result as the next reference shrinks the
+# error geometrically, until it meets the noise. [14](14_deployment.ipynb) goes further, and
+# recovers at every time step before it harvests the one before.
 #
 # </details>
 
 # %% [markdown]
-# **2.** All harvests share their draws. It is tempting to remove the noise by measuring each raw portfolio
-# from the one that the *optimal* reference gives. Try it. Is what remains the theorem's term in
-# $\sqrt{\varepsilon_{\rm ref}}$?
+# **2.** All harvests share their draws. It is tempting to remove the noise by measuring each raw
+# portfolio from the one that the *optimal* reference gives. Try it. Is what remains the theorem's
+# term in $\sqrt{\varepsilon_{\rm ref}}$?
 #
 # <details>
 # <summary>Answer</summary>
@@ -515,9 +528,9 @@ run.finish()
 # delta 0.030: less the floor 5.3e-04, the theorem's term 5.7e-05
 # ```
 #
-# No. What remains does grow in proportion to $\delta$, so it has the order 1/2, but it is about ten times too
-# large. The noise itself depends on the reference, smoothly, so its *change* is in proportion to $\delta$
-# too. A fit would find the right order for the wrong reason.
+# No. What remains does grow in proportion to $\delta$, so it has the order 1/2, but it is about ten
+# times too large. The noise itself depends on the reference, smoothly, so its *change* is in
+# proportion to $\delta$ too. A fit would find the right order for the wrong reason.
 #
 # </details>
 
@@ -528,8 +541,8 @@ run.finish()
 # <details>
 # <summary>Answer</summary>
 #
-# The barrier holds $\pi_2 \approx \varepsilon/\nu$ of the second asset, and each unit of it costs $\nu$. So
-# $G \approx \varepsilon$: one $\varepsilon$ for each limit that binds.
+# The barrier holds $\pi_2 \approx \varepsilon/\nu$ of the second asset, and each unit of it costs
+# $\nu$. So $G \approx \varepsilon$: one $\varepsilon$ for each limit that binds.
 #
 # ```python
 # at_best = true_limited(truth._replace(weights=best))
@@ -546,7 +559,7 @@ run.finish()
 # eps 1e-06: G / eps = 1.00
 # ```
 #
-# The ratio tends to 1. The QP stays exactly on the limit, and errs only along it, where $\mathbb H^*$ is
-# flat at its maximum.
+# The ratio tends to 1. The QP stays exactly on the limit, and errs only along it, where
+# $\mathbb H^*$ is flat at its maximum.
 #
 # </details>

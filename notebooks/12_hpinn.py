@@ -72,14 +72,14 @@ as_published = run.uses(n=100, epochs=500, states=128, continuations=8192, eps=3
 # ours. Each network has three tanh layers of 64 units, and $V$ is measured in units of $x\,U'(x)$
 # in each residual.
 #
-# **Two of our choices favour the hPINN over DPO.**
+# **Three of our choices favour the hPINN over DPO.**
 #
 # - Power utility's shape is built into its value: $V = U(x) + x\,U'(x)\,f(\tau, \log x, y)$, and
 #   only $f$ is learnt. The true $f$ does not depend on wealth, so the hPINN starts with the right
 #   risk aversion. The actor is told nothing of the kind.
 # - It gets more updates: ten times DPO's at the full budgets (5,000 against 500), and more still
-#   with the defaults. Its learning rate also starts higher, and falls, where DPO's is the paper's
-#   constant.
+#   with the defaults.
+# - Its learning rate starts thirty times higher, and falls, where DPO's is the paper's constant.
 #
 # A comparison with a broken rival is worthless. So we first check that it converges where the
 # answer is known: five assets with constant returns. `u_nrmse` and `value_nrmse` are the root mean
@@ -280,10 +280,10 @@ run.finish()
 # A feasible output and a small residual loss do not make a network solve the pointwise problem
 # exactly, and a decoder does. But a decoder solves it for *estimated* adjoints, so `u_rmse` is the
 # fairer column. How the hPINN ranks against DPO depends on architecture, scaling and budget, and
-# ours has the two advantages named above. With the defaults and at the full budgets, it wins even
-# on equal updates, so the budget is not all of it. But it is not the paper's network, and does not
-# show the paper wrong. Neither table ranks the methods in general, and times from different
-# machines cannot be compared.
+# ours has the three advantages named above. With the defaults and at the full budgets, it wins even
+# on equal updates, so the budget explains little. We have not separated the other two. But it is
+# not the paper's network, and does not show the paper wrong. Neither table ranks the methods in
+# general, and times from different machines cannot be compared.
 
 # %% [markdown]
 # ## Exercises

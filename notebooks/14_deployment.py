@@ -198,8 +198,9 @@ assert abs((regressed - middle - last).mean()) < allowed < min(abs(middle.mean()
 # $$
 #
 # The term in $\psi_y$ is the *hedge* against the factors. Every coefficient, and the bound $b$, is
-# taken at the state. So one function $\psi(t, x, y)$ gives the action everywhere. With multipliers
-# $\nu \ge 0$, the QP's optimality conditions are
+# taken at the state. So one function $\psi(t, x, y)$ gives the action everywhere. Its multipliers
+# $\nu \ge 0$ are those of [04](04_qp_recovery.ipynb), divided by $x\lambda$ too. The optimality
+# conditions are
 #
 # $$
 # \alpha + \Sigma_{RY}\,\psi_y - \gamma_V\,\Sigma\pi = A^\top\nu, \qquad \nu^\top(b - A\pi) = 0. \tag{a}
@@ -218,10 +219,11 @@ assert abs((regressed - middle - last).mean()) < allowed < min(abs(middle.mean()
 # \delta = \nu^\top\Big(b + x\frac{\partial b}{\partial x}\Big) + \Big(\frac{U'(C)}{\lambda} - 1\Big)\frac{\partial\bar C}{\partial x}. \tag{b}
 # $$
 #
-# $\lambda\delta$ is the multipliers, times the derivative of the limits in wealth. The paper has
-# this term in its (19), and calls a feasible set that moves with the state a *moving fibre*. It is
-# what a chart keeps when its latent is frozen ([01](01_chart.ipynb)). At the horizon,
-# $\lambda = K\,U'(x)$.
+# $\lambda\delta$ is the multipliers, times the derivative of the limits in wealth. It is the last
+# term of the paper's (19), if money is the control. (With weights, as in the paper, the part
+# $\nu^\top b$ comes from the other term.) A feasible set that moves with the state is a *moving
+# fibre*, and this term is what a chart keeps when its latent is frozen ([01](01_chart.ipynb)). At
+# the horizon, $\lambda = K\,U'(x)$.
 #
 # ## One sweep
 #

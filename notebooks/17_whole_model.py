@@ -17,9 +17,9 @@
 # %% [markdown]
 # # 17 · The whole model
 #
-# **Question.** The paper's Section 2.1 allows any diffusion, any concave utility, and limits that move
-# with the state. Does `pg.solve` get such problems right, and what does an investor lose there by
-# solving one static problem at a time?
+# **Question.** The paper's Section 2.1 allows any diffusion, any concave utility, and limits that
+# move with the state. Does `pg.solve` get such problems right, and what does an investor lose there
+# by solving one static problem at a time?
 #
 # We take four problems, each of which has an answer by another method. This goes past the paper's
 # experiments, builds on [14](14_deployment.ipynb), and runs in about a minute.
@@ -49,23 +49,24 @@ output_dir: str = ""  # empty means outputs/runs
 run = pg.Run("17_whole_model", globals())
 
 # %% [markdown]
-# Recall from [14](14_deployment.ipynb) how `solve` works. It *sweeps* backwards from the horizon to find
-# $\psi = \log\lambda$, the logarithm of the marginal value of wealth, at every state. The weights then
-# solve a QP, which is the paper's (21) divided by $x\lambda$:
+# Recall from [14](14_deployment.ipynb) how `solve` works. It *sweeps* backwards from the horizon to
+# find $\psi = \log\lambda$, the logarithm of the marginal value of wealth, at every state. The
+# weights then solve a QP, which is the paper's (21) divided by $x\lambda$:
 #
 # $$
 # \max_{A\pi\,\le\,b}\ \pi^\top\big(\alpha + \Sigma_{RY}\,\psi_y\big) - \tfrac12\gamma_V\,\pi^\top\Sigma\pi . \tag{a}
 # $$
 #
-# A subscript $x$, $y$ or $\tau$ marks a derivative. We call the excess return $\alpha$ the *premium*. The term in
-# $\psi_y$ is the *hedge* against changes in the factor, and $\gamma_V = -x\,\psi_x$ is the relative risk
-# aversion of the *value*. The rival is the *myopic* rule, which holds what is best for the next instant.
-# It solves (a) with no hedge, and with the utility's own risk aversion at today's wealth.
+# A subscript $x$, $y$ or $\tau$ marks a derivative. We call the excess return $\alpha$ the
+# *premium*. The term in $\psi_y$ is the *hedge* against changes in the factor, and
+# $\gamma_V = -x\,\psi_x$ is the relative risk aversion of the *value*. The rival is the *myopic*
+# rule, which holds what is best for the next instant. It solves (a) with no hedge, and with the
+# utility's own risk aversion at today's wealth.
 #
 # Each problem is judged in the same way. We solve it on a *domain*, the states at which the answer
 # must be accurate. At random states there, `u_rmse` is the root mean squared error of the weights.
-# From one start, the *certificate* of 14 then bounds what any other policy could add. That is `gap_bp`,
-# in basis points (hundredths of a percent) of sure return a year.
+# From one start, the *certificate* of 14 then bounds what any other policy could add. That is
+# `gap_bp`, in basis points (hundredths of a percent) of sure return a year.
 
 
 # %%
@@ -102,13 +103,14 @@ def draw(axis, rules, exact, line, across, label):
 # \alpha(y) = \beta\,y, \qquad \Sigma(y) = \Sigma(1)\,y, \qquad dY = \kappa\,(1 - Y)\,dt + \sigma_Y(Y)\,dW .
 # $$
 #
-# The row $\sigma_Y(y)$ has the length $\eta\sqrt y$, so $\eta$ is the volatility of the variance. We point
-# it so that the factor has a correlation of $-0.7$ with the equally weighted portfolio: variance rises as
-# prices fall.
+# The row $\sigma_Y(y)$ has the length $\eta\sqrt y$, so $\eta$ is the volatility of the variance.
+# We point it so that the factor has a correlation of $-0.7$ with the equally weighted portfolio:
+# variance rises as prices fall.
 #
-# A market of your own is a subclass of `pg.Diffusion` with one method. At a batch of states, it gives the
-# five coefficients of the paper's (1): $r$, $\alpha$, $v$, the factor's drift and $\sigma_Y$. `support`
-# promises that the factor stays positive, and in return the method is never called elsewhere.
+# A market of your own is a subclass of `pg.Diffusion` with one method. At a batch of states, it
+# gives the five coefficients of the paper's (1): $r$, $\alpha$, $v$, the factor's drift and
+# $\sigma_Y$. `support` promises that the factor stays positive, and in return the method is never
+# called elsewhere.
 
 # %%
 base = pg.cap_model(n).problem.market
@@ -137,9 +139,10 @@ heston = pg.Problem(Heston(), pg.CRRA(gamma), horizon, 0, [pg.LongOnly(), pg.NoB
 
 # %% [markdown]
 # Every drift and variance is a constant plus a multiple of $y$. So try a value of the form
-# $V = U(x)\,e^{B_0 + By}$, where $B_0$ and $B$ depend only on the time left, $\tau$. Then $\gamma_V = \gamma$
-# and $\psi_y = B$. Put this into the HJB equation, the paper's (5), divide by $V$, and collect the terms
-# in $y$. With $\Sigma$ and $\Sigma_{RY}$ taken at $y = 1$, and $B = 0$ at the horizon,
+# $V = U(x)\,e^{B_0 + By}$, where $B_0$ and $B$ depend only on the time left, $\tau$. Then
+# $\gamma_V = \gamma$ and $\psi_y = B$. Put this into the HJB equation, the paper's (5), divide by
+# $V$, and collect the terms in $y$. With $\Sigma$ and $\Sigma_{RY}$ taken at $y = 1$, and $B = 0$
+# at the horizon,
 #
 # $$
 # \frac{dB}{d\tau} = -\kappa B + \tfrac12\eta^2B^2 + (1-\gamma)\max_{A\pi\,\le\,b}\big[\pi^\top(\beta + \Sigma_{RY}B) - \tfrac\gamma2\pi^\top\Sigma\pi\big].
@@ -175,12 +178,12 @@ draw(pg.panels(), rules, by_ode, pg.States(t, 1.0, 1.0), horizon - t, "years lef
 
 # %% [markdown]
 # The figure is at $y = 1$. After a fall in prices, variance and premia are high, and so are the
-# prospects. Stocks thus insure against their own losses, and an investor with $\gamma > 1$ holds more than
-# the myopic amount. The hedge is complete once a few times $1/\kappa$ years are left.
+# prospects. Stocks thus insure against their own losses, and an investor with $\gamma > 1$ holds
+# more than the myopic amount. The hedge is complete once a few times $1/\kappa$ years are left.
 #
-# Chacko and Viceira (2005) model the *precision*, which is the inverse of the variance, in this way. They
-# have one stock with a constant premium, and consumption. Their shares in stocks, from yearly US data,
-# are approximations for an infinite horizon; we take 200 years.
+# Chacko and Viceira (2005) model the *precision*, which is the inverse of the variance, in this
+# way. They have one stock with a constant premium, and consumption. Their shares in stocks, from
+# yearly US data, are approximations for an infinite horizon; we take 200 years.
 
 
 # %%
@@ -204,19 +207,20 @@ for aversion, published in ((2, 0.9916), (20, 0.0908)):
 # %% [markdown]
 # ## Learning an unknown premium
 #
-# Here the premium is constant but unknown. The investor watches a stock of volatility $v$ and variance
-# $\Sigma = v^2$ (Brennan, 1998). Her belief about the premium is normal, and its mean $y$ is the factor.
-# Its variance $p(t)$ starts at $p_0$. By Bayes's rule, each year of returns adds $1/\Sigma$ to $1/p$, and
-# she moves her estimate by $p/\Sigma$ times the surprise in the return, $v\,dW$. This is the *Kalman
-# filter*:
+# Here the premium is constant but unknown. The investor watches a stock of volatility $v$ and
+# variance $\Sigma = v^2$ (Brennan, 1998). Her belief about the premium is normal, and its mean $y$
+# is the factor. Its variance $p(t)$ starts at $p_0$. By Bayes's rule, each year of returns adds
+# $1/\Sigma$ to $1/p$, and she moves her estimate by $p/\Sigma$ times the surprise in the return,
+# $v\,dW$. This is the *Kalman filter*:
 #
 # $$
 # dY = \frac{p(t)}{v}\,dW, \qquad p(t) = \frac{p_0\,\Sigma}{\Sigma + p_0\,t}.
 # $$
 #
-# This factor never reverts, its noise fades with time, and $\Sigma_{RY} = p(t)$. The HJB equation is solved
-# by $V = U(x)\,e^{B_0 + By^2/2}$, now with $B = (1 - \gamma)\,\tau\,/\,[\gamma\Sigma + (\gamma - 1)\,p\,\tau]$.
-# With $\psi_y = By$, the solution of (a) is
+# This factor never reverts, its noise fades with time, and $\Sigma_{RY} = p(t)$. The HJB equation
+# is solved by $V = U(x)\,e^{B_0 + By^2/2}$, now with
+# $B = (1 - \gamma)\,\tau\,/\,[\gamma\Sigma + (\gamma - 1)\,p\,\tau]$. With $\psi_y = By$, the
+# solution of (a) is
 #
 # $$
 # \pi^* = \frac{y + p\,By}{\gamma\Sigma} = \frac{y}{\gamma\Sigma + (\gamma - 1)\,p(t)\,\tau}. \tag{b}
@@ -252,14 +256,15 @@ run.show("learning", steady=("Myopic",))
 draw(pg.panels(), rules, by_formula, pg.States(t, 1.0, 0.05), horizon - t, "years left")
 
 # %% [markdown]
-# The figure is at an estimate of 5%. The hedge has the other sign. A fall in prices is here bad news
-# twice, since it also lowers the estimate. For $\gamma > 1$, a longer horizon means *fewer* stocks.
+# The figure is at an estimate of 5%. The hedge has the other sign. A fall in prices is here bad
+# news twice, since it also lowers the estimate. For $\gamma > 1$, a longer horizon means *fewer*
+# stocks.
 #
 # ## A utility that is not a power
 #
-# Take $U(x) = -x^{-1} - x^{-5}/5$. Its relative risk aversion, $-xU''/U'$, falls from 6 for the poor to 2
-# for the rich. Only the function has to be written, in torch. The investor consumes, and may borrow but
-# not sell short, in a market of 30 assets with constant premia and covariance.
+# Take $U(x) = -x^{-1} - x^{-5}/5$. Its relative risk aversion, $-xU''/U'$, falls from 6 for the
+# poor to 2 for the rich. Only the function has to be written, in torch. The investor consumes, and
+# may borrow but not sell short, in a market of 30 assets with constant premia and covariance.
 
 
 # %%
@@ -277,22 +282,24 @@ sharpe = np.sqrt(fund @ market.excess_return)  # the fund's Sharpe ratio
 
 # %% [markdown]
 # Scaling a long-only portfolio keeps it long-only. So by (a), every investor holds one *fund*, the
-# portfolio that maximises $\pi^\top\alpha - \frac12\pi^\top\Sigma\pi$, in the amount $1/\gamma_V$. It remains to
-# find $\gamma_V$.
+# portfolio that maximises $\pi^\top\alpha - \frac12\pi^\top\Sigma\pi$, in the amount $1/\gamma_V$.
+# It remains to find $\gamma_V$.
 #
-# Let $q$ be the fund's Sharpe ratio, its premium over its volatility, and $W$ its Brownian motion. Trading
-# the fund and cash can produce any payment that depends on $W$: the market is *complete*. A payment $t$
-# years from today then costs the mean of its product with the *deflator*
-# $D_t = \exp(-(r + q^2/2)\,t - q W_t)$. The *martingale method* of Cox and Huang (1989) chooses the payments
-# directly. Each is bought until its discounted marginal utility is $\lambda D_t$, where $\lambda$ is today's
-# marginal value. So she consumes $C_t = I(\lambda e^{\rho t}D_t)$, where $I$ inverts $U'$, and her final wealth
-# follows the same rule. Her wealth today is the cost of that plan:
+# Let $q$ be the fund's Sharpe ratio, its premium over its volatility, and $W$ its Brownian motion.
+# Trading the fund and cash can produce any payment that depends on $W$: the market is *complete*. A
+# payment $t$ years from today then costs the mean of its product with the *deflator*
+# $D_t = \exp(-(r + q^2/2)\,t - q W_t)$. The *martingale method* of Cox and Huang (1989) chooses the
+# payments directly. Each is bought until its discounted marginal utility is $\lambda D_t$, where
+# $\lambda$ is today's marginal value. So she consumes $C_t = I(\lambda e^{\rho t}D_t)$, where $I$
+# inverts $U'$, and her final wealth follows the same rule. Her wealth today is the cost of that
+# plan:
 #
 # $$
 # x(\lambda) = \mathbb E\Big[\int_0^\tau D_t\,C_t\,dt + D_\tau\,I(\lambda e^{\rho\tau}D_\tau)\Big], \qquad \frac1{\gamma_V} = -\frac{d\log x}{d\log\lambda}.
 # $$
 #
-# The code takes the mean and the integral by Gauss's rules, which are weighted sums over a few points.
+# The code takes the mean and the integral by Gauss's rules, which are weighted sums over a few
+# points.
 
 # %%
 logs = np.linspace(-12, 30, 200_001)
@@ -324,8 +331,8 @@ def by_martingale(where):
 
 
 # %% [markdown]
-# The myopic rule takes $\gamma_V$ from the utility of today's wealth. It is given the optimal consumption,
-# so that only its portfolio is judged.
+# The myopic rule takes $\gamma_V$ from the utility of today's wealth. It is given the optimal
+# consumption, so that only its portfolio is judged.
 
 # %%
 domain = pg.Domain(wealth=(2, 25))
@@ -353,20 +360,21 @@ draw(
 )
 
 # %% [markdown]
-# Wealth of 10 sounds rich, but spread over the years it buys consumption near 1, where this investor
-# is much more averse to risk. The adjoint knows that, and the myopic rule does not.
+# Wealth of 10 sounds rich, but spread over the years it buys consumption near 1, where this
+# investor is much more averse to risk. The adjoint knows that, and the myopic rule does not.
 #
 # ## A limit in money
 #
-# Finally, one stock and a limit $L$ on the *amount* held: $x\pi \le L$, as a credit line or a position
-# limit sets. As a bound on the weight that is $b = L/x$, so the feasible set moves with wealth. In the
-# adjoint's equation of [14](14_deployment.ipynb), a unit of wealth earns the limit's multiplier times
-# the room that it adds, $b + x\,\partial b/\partial x$. That is the paper's (19). Here the room is zero:
-# more wealth buys none.
+# Finally, one stock and a limit $L$ on the *amount* held: $x\pi \le L$, as a credit line or a
+# position limit sets. As a bound on the weight that is $b = L/x$, so the feasible set moves with
+# wealth. In the adjoint's equation of [14](14_deployment.ipynb), a unit of wealth earns the limit's
+# multiplier times the room that it adds, $b + x\,\partial b/\partial x$. That is the paper's (19),
+# with money as the control. Here the room is zero: more wealth buys none.
 #
-# For an independent answer we solve the HJB equation, which has no such term, by finite differences.
-# Write the value as $V = e^{w}/(1-\gamma)$, with $w$ a function of $\tau$ and $z = \log x$. Then
-# $xV_x = w_zV$ and $x^2V_{xx} = (w_{zz} + w_z^2 - w_z)\,V$, and the paper's (5) becomes
+# For an independent answer we solve the HJB equation, which has no such term, by finite
+# differences. Write the value as $V = e^{w}/(1-\gamma)$, with $w$ a function of $\tau$ and
+# $z = \log x$. Then $xV_x = w_zV$ and $x^2V_{xx} = (w_{zz} + w_z^2 - w_z)\,V$, and the paper's (5)
+# becomes
 #
 # $$
 # \begin{aligned}
@@ -423,14 +431,16 @@ draw(
 )
 
 # %% [markdown]
-# The myopic rule holds Merton's weight, $\alpha / (\gamma\Sigma)$, until the limit bites. Well before that, the
-# optimal one holds less. Gains will be invested under the limit, so they are worth less than they would be without it,
-# and the investor acts as if she were more averse to risk (Grossman and Vila, 1992).
+# The myopic rule holds Merton's weight, $\alpha / (\gamma\Sigma)$, until the limit bites. Well
+# before that, the optimal one holds less. Gains will be invested under the limit, so they are worth
+# less than they would be without it, and the investor acts as if she were more averse to risk
+# (Grossman and Vila, 1992).
 #
 # ## Keeping such a policy
 #
-# A file cannot hold your functions safely. So `load` asks for the problem again, tries its functions
-# at some hundreds of states, and refuses it if they give other values than when it was saved.
+# A file cannot hold your functions safely. So `load` asks for the problem again, tries its
+# functions at some hundreds of states, and refuses it if they give other values than when it was
+# saved.
 
 # %%
 rules["solve"].save(run.folder / "policy.npz")
@@ -441,27 +451,29 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# One sweep met four unrelated answers, and certified each without using them. In all four, the myopic
-# weights are visibly wrong. What that *costs* varies widely. The loss grows with the square of the
-# error in total risk, which the figures show better than an error measured asset by asset.
+# One sweep met four unrelated answers, and certified each without using them. In all four, the
+# myopic weights are visibly wrong. What that *costs* varies widely. The loss grows with the square
+# of the error in total risk, which the figures show better than an error measured asset by asset.
 #
-# These checks have one state besides time. With several factors under limits the error is larger, and
-# the certificate is the way to see it. In the project's source, `pgdpo_lib/README.md` has the limits
-# of size.
+# These checks have one state besides time. With several factors under limits the error is larger,
+# and the certificate is the way to see it. In the project's source, `pgdpo_lib/README.md` has the
+# limits of size.
 
 # %% [markdown]
 # ## Exercises
 
 # %% [markdown]
-# **1.** Give log utility, $\gamma = 1$, to the investor under stochastic volatility, to the one who learns,
-# and to the one with a limit in money. For whom does the myopic rule become optimal, and why?
+# **1.** Give log utility, $\gamma = 1$, to the investor under stochastic volatility, to the one who
+# learns, and to the one with a limit in money. For whom does the myopic rule become optimal, and
+# why?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# If no limit depends on wealth, log wealth at the horizon is $\log x$ plus a sum of returns that do not
-# depend on $x$. So $\lambda = 1/x$ whatever the factor is. That gives $\psi_y = 0$ and $\gamma_V = 1$, and (a) is
-# the myopic problem. Under a limit in money, the returns to come do depend on $x$, and the argument fails.
+# If no limit depends on wealth, log wealth at the horizon is $\log x$ plus a sum of returns that do
+# not depend on $x$. So $\lambda = 1/x$ whatever the factor is. That gives $\psi_y = 0$ and
+# $\gamma_V = 1$, and (a) is the myopic problem. Under a limit in money, the returns to come do
+# depend on $x$, and the argument fails.
 #
 # ```python
 # from dataclasses import replace
@@ -489,21 +501,22 @@ run.finish()
 # money: at a wealth of 0.4 she holds 1.71, and the myopic rule 2.00
 # ```
 #
-# The first two hedges vanish. The third investor still holds less than the myopic rule, although her
-# limit does not bind yet.
+# The first two hedges vanish. The third investor still holds less than the myopic rule, although
+# her limit does not bind yet.
 #
 # </details>
 
 # %% [markdown]
-# **2.** In `Learning`, raise the prior's standard deviation from 3% to 6%. Predict the weight at the start
-# from (b), and then the myopic rule's loss.
+# **2.** In `Learning`, raise the prior's standard deviation from 3% to 6%. Predict the weight at
+# the start from (b), and then the myopic rule's loss.
 #
 # <details>
 # <summary>Answer</summary>
 #
-# Put $p(0) = 0.06^2$ and $\tau = T$ into (b). For the loss, note that the objective in (a) is a parabola. A
-# weight that is off by $\Delta$ therefore loses $\frac12\gamma\Sigma\Delta^2$ a year. If the myopic rule's error
-# falls in a straight line from $\Delta$ at the start to zero at the horizon, its square averages $\Delta^2/3$.
+# Put $p(0) = 0.06^2$ and $\tau = T$ into (b). For the loss, note that the objective in (a) is a
+# parabola. A weight that is off by $\Delta$ therefore loses $\frac12\gamma\Sigma\Delta^2$ a year.
+# If the myopic rule's error falls in a straight line from $\Delta$ at the start to zero at the
+# horizon, its square averages $\Delta^2/3$.
 #
 # ```python
 # class Unsure(Learning):
@@ -526,22 +539,23 @@ run.finish()
 # Myopic loss: predicted 5.7, certified 4.4 bp a year
 # ```
 #
-# The weight is exact. The predicted loss is of the right size, but rough: it keeps the estimate at 5%,
-# and the error does not fall quite in a straight line. The loss is several times that in the table above,
-# since it goes with the square of the hedge.
+# The weight is exact. The predicted loss is of the right size, but rough: it keeps the estimate at
+# 5%, and the error does not fall quite in a straight line. The loss is several times that in the
+# table above, since it goes with the square of the hedge.
 #
 # </details>
 
 # %% [markdown]
-# **3.** Give `in_money` the bound `0.3 + 0.1 * np.tanh(wealth)`. Why does `evaluate` give no upper bound?
+# **3.** Give `in_money` the bound `0.3 + 0.1 * np.tanh(wealth)`. Why does `evaluate` give no upper
+# bound?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# The certificate replaces the limit on the money held, $x\,b(x)$, by its tangent at the wealth of one path.
-# Every feasible plan must keep that straight limit too. So the tangent must lie above the curve, which
-# needs $x\,b(x)$ to be concave. Here its second derivative is $0.2\,(1 - x\tanh x)/\cosh^2 x$, which is
-# positive for small $x$.
+# The certificate replaces the limit on the money held, $x\,b(x)$, by its tangent at the wealth of
+# one path. Every feasible plan must keep that straight limit too. So the tangent must lie above the
+# curve, which needs $x\,b(x)$ to be concave. Here its second derivative is
+# $0.2\,(1 - x\tanh x)/\cosh^2 x$, which is positive for small $x$.
 #
 # ```python
 # import textwrap

@@ -19,7 +19,7 @@
   kind: construction
   tests:
     07_*: ["with no shift, the level of lambda cancels from the weights"]
-- claim: Under the exact policy with constant returns, lambda, P and Z are estimated accurately.
+- claim: Under the exact policy in the no-short market, lambda, P and Z are estimated accurately.
   section: abstract, 5.2
   kind: empirical
   tests:
@@ -39,7 +39,8 @@
   kind: empirical
   tests:
     06_*: [its shift is not resolved]
-- claim: Anchored regression estimates Z at least an order of magnitude better than the raw moment.
+- claim: Anchored regression estimates Z at least an order of magnitude better than a sample
+    moment, even a centred one.
   section: OA.5.2
   kind: empirical
   tests:
@@ -114,11 +115,13 @@
     {{evidence, last doubling, DPO, kkt_portfolio_cut, .0%}}, but its gap to the QP still falls by
     {{evidence, last doubling, DPO, gap_to_qp_cut, .0%}}. That gap is ruled by the poorest states,
     and ours is larger than the paper's at every budget.
-- claim: Recovery improves on the actor whatever its budget and seed.
+- claim: Recovery lowers the residual that the actor leaves, whatever its budget.
   section: 5.4, conclusion
   kind: empirical
   tests:
-    08_*: [its weights beat DPO's at every checkpoint]
+    08_*:
+      - its KKT residual and gap are below DPO's at every checkpoint
+      - its weights beat DPO's at every checkpoint
 - claim: The barrier removes nearly all of the gap to the QP that the longest training leaves.
   section: OA.5.6
   kind: empirical
@@ -181,6 +184,11 @@
   kind: empirical
   tests:
     05_*: [recovery cuts the consumption error at least tenfold]
+- claim: With 100 assets, consumption comes out better from the actor than from the exact policy.
+  section: "5.6"
+  kind: empirical
+  tests:
+    05_cap_n100: [its consumption is nearer than under the exact policy]
 
 # Section 5.7: the hPINN
 - claim: The hPINN does not reach the KKT accuracy of the QP.
@@ -196,8 +204,8 @@
   reason: >
     With one predictor, our hPINN leaves {{hpin_external, factor, hPINN, kkt_portfolio}} and DPO
     {{hpin_external, factor, DPO, kkt_portfolio}}. Ours is not the paper's baseline: it has power
-    utility's shape built into its value function, and gets ten times DPO's updates. With as many as
-    DPO, it still leaves {{evidence, equal updates, hPINN, kkt_portfolio}}.
+    utility's shape built into its value function, a higher learning rate, and ten times DPO's
+    updates. With as many as DPO, it still leaves {{evidence, equal updates, hPINN, kkt_portfolio}}.
 - claim: With one predictor, the hPINN's gain on the actor is negative.
   section: "5.7"
   kind: empirical
@@ -277,17 +285,18 @@
   kind: theorem
   tests:
     10_*: [the least slack shrinks no faster than eps]
-- claim: A reference's adjoints are off by the square root of its loss.
+- claim: A reference's adjoints are off by the square root of its loss (tested in closed form).
   section: Theorem C.3, (44)
   kind: theorem
   tests:
     11_*: [the reference's adjoints are off by order 1/2 in its loss]
-- claim: The recovered weights are off by the square root of the reference's loss.
+- claim: The recovered weights are off by the square root of the reference's loss (tested with exact
+    adjoints, since the harvest's noise hides the rate).
   section: abstract, Theorem 2, (46)
   kind: theorem
   tests:
     11_*: [its weight error is of order 1/2 in the reference's loss]
-- claim: Their gap in the true QP is of the order of that loss.
+- claim: Their gap in the true QP is of the order of that loss (tested with exact adjoints too).
   section: abstract, Theorem 2, (47)
   kind: theorem
   tests:
@@ -302,6 +311,12 @@
   kind: theorem
   tests:
     11_*: [quadratic growth holds among deterministic plans]
+- claim: With estimated inputs, the QP is off by the order of their error, and its gap by the square.
+  section: Proposition D.3
+  kind: theorem
+  tests:
+    11_*:
+      - the QP's error is at most of first order in that of its inputs, and its gap of second
 - claim: With estimated inputs, the barrier is off by at most the order of eps and of their error.
   section: Theorem OA.3.3
   kind: theorem

@@ -31,7 +31,16 @@
 
 - table: [switching_region_audit, barrier_eps_audit]
   case: cap/*
-  metric: [gain, min_gain, negative_share]
+  metric: gain
+  reason: >
+    The gain is the actor's gap to the QP less the barrier's, which agrees with the paper's. So our
+    actor is nearer to the QP in these regions. Its weights give up only
+    {{evidence, cap/iid, DPO, weights_gap}} on ordinary states, and the rest of our gain comes from
+    consumption. The paper does not split its own, so we cannot say which part differs.
+
+- table: [switching_region_audit, barrier_eps_audit]
+  case: cap/*
+  metric: [min_gain, negative_share]
   reason: >
     Our actor's weights are better than the paper's here (see `consumption_cap_qp`), so there is
     less to gain. On ordinary states they give up only {{evidence, cap/iid, DPO, weights_gap}} of the
@@ -65,8 +74,9 @@
   metric: gain
   reason: >
     Our hPINN beats DPO, and the paper's loses to it. The paper gives no architecture or budget, so
-    the baseline is our own. It has power utility's shape built into its value function, and gets
-    ten times DPO's updates. The updates alone do not explain it: with as many as DPO, its gain is
-    still {{evidence, equal updates, hPINN, gain}}. Nor does the yardstick: against the HJB solution
+    the baseline is our own. It has power utility's shape built into its value function, a higher
+    learning rate, and ten times DPO's updates. The updates explain little: with as many as DPO, its
+    gain is still {{evidence, equal updates, hPINN, gain}}. We have not separated the other two. The
+    yardstick is not the cause: against the HJB solution
     its weights are off by {{hpin_external, factor, hPINN, u_rmse}}, DPO's by
     {{hpin_external, factor, DPO, u_rmse}} and the QP's by {{hpin_external, factor, QP-PGDPO, u_rmse}}.

@@ -16,10 +16,13 @@ def headline(comparison: pd.DataFrame) -> str:
     """The informative cells by verdict, and the spread of their ratios."""
     cells = comparison[comparison["informative"]]
     counts, ratios = cells["verdict"].value_counts(), _ratios(cells)
+    methods = ", ".join(sorted(set(cells.loc[cells["verdict"] == BETTER, "method"])))
+    smaller = f"{counts.get(BETTER, 0)} have a smaller error still"
+    smaller += f" (of our {methods})" if methods else ""
     text = (
         f"Of {len(cells)} informative cells, {counts.get(AGREES, 0)} agree with the paper "
-        f"within a factor of {FACTOR}, {counts.get(BETTER, 0)} have a smaller error still, and "
-        f"{counts.get(DIFFERS, 0)} differ. Of the {len(ratios)} that are not zero in the paper, "
+        f"within a factor of {FACTOR}, {smaller}, and {counts.get(DIFFERS, 0)} differ. "
+        f"Of the {len(ratios)} that are not zero in the paper, "
         f"{ratios.between(1 / 2, 2).sum()} are within a factor of 2, and "
         f"{ratios.between(0.75, 1.25).sum()} within 25%."
     )

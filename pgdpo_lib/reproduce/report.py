@@ -28,9 +28,10 @@ _SCOPE = """\
 their code release and not from the paper; `params/README.md` gives the source of each.
 - The authors' trained networks are not public, and our random draws are our own. A cell that \
 depends on a network can agree only in magnitude. Except in Table OA.5.5, it rests on one seed.
-- The hPINN is our own design. Its value function has the shape of power utility built in, and it \
-gets ten times as many updates as DPO in the shipped `params/`. Both bear on its beating DPO. \
-The claims below also give its results with only as many updates as DPO.
+- The hPINN is our own design. Its value function has the shape of power utility built in, its \
+learning rate is higher than DPO's, and it gets ten times as many updates in the shipped \
+`params/`. These bear on its beating DPO. The claims below also give its results on equal updates.
+- A cell near the factor of 3 can fall on its other side with another processor.
 - Cells are not independent: the tables repeat some numbers, and the QP's gain is DPO's gap. \
 Many of the closest are the barrier's gaps, which theory nearly fixes at eps a binding limit."""
 
