@@ -67,12 +67,13 @@ def test_the_headline_keeps_zeros_other_signs_and_missing_cells_in_view():
     paper = [1, 1, 1, 1, -1, 1, 1, 0, 0, 1e-16]
     ours = [1.2, 0.7, 2.5, 0.1, 1, math.nan, math.inf, 0, 0.5, 1e-16]
     metrics = ["u_rmse"] * 7 + ["negative_share"] * 2 + ["kkt_portfolio"]
-    cells = pd.DataFrame({"paper": paper, "ours": ours}).assign(
+    cells = pd.DataFrame({"method": "DPO", "paper": paper, "ours": ours}).assign(
         verdict=list(map(verdict, ["DPO"] * 10, metrics, paper, ours)),
         informative=list(map(is_informative, metrics, paper)),
     )
     text = headline(cells)
     assert text.startswith("Of 9 informative cells, 4 agree") and "1 have a smaller" in text
+    assert "smaller error still (of our DPO)" in text
     assert "4 differ. Of the 7 that are not zero in the paper, 2 are within a factor of 2" in text
     assert "1 within 25%" in text and "median of 0.70" in text
     assert text.endswith("In the other 2 the paper finds a zero, as we do in 1.")
