@@ -11,7 +11,7 @@ from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.grid import check_size
 
 ZIP = b"PK\x03\x04"
-_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh9": bz2.open, b"\xfd7zXZ": lzma.open}
+_STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
 _TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
 _MOST_MEMBERS = 10_000

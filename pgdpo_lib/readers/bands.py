@@ -91,6 +91,21 @@ def twins(logs: pd.DataFrame, close: str) -> tuple[str, str] | None:
     return None
 
 
+def hint_of_band(logs: pd.DataFrame) -> tuple[str, str] | None:
+    """A high and a low with an open and a close between them, in too few rows to be sure."""
+    if len(logs) > _EVIDENCE or logs.shape[1] < 4:
+        return None
+    high, low = logs.sum().idxmax(), logs.sum().idxmin()
+    if (logs[high] < logs.max(axis=1)).any() or (logs[low] > logs.min(axis=1)).any():
+        return None
+    for first, second in permutations(logs.columns.drop([high, low]), 2):
+        opening, close = logs[first].to_numpy(), logs[second].to_numpy()
+        by_night, by_day = np.abs(opening[1:] - close[:-1]), np.abs(close - opening)[1:]
+        if by_night.mean() < 0.8 * by_day.mean() and 0 < np.mean(opening < close) < 1:
+            return str(high), str(low)
+    return None
+
+
 def goes_its_own_way(logs: pd.DataFrame, name: str, close: str) -> bool:
     gap = (logs[name] - logs[close]).to_numpy()
     move, own_move = (_move(logs[field].to_numpy()) for field in (close, name))

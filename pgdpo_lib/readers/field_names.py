@@ -15,8 +15,10 @@ FIELDS = (
 _SYNONYMS = {
     "adjusted": r"tot(al)?.return.index(.(gross|net).*)?",
     "close": "closing",
+    "price": "nav|net asset value",
     "open": "opening|bid|ask|mid|vwap",
-    "volume": r"vol|(\w+[ _])?(volume|market.?cap|mkt.?cap)|turnover|(change|chg)([ _%].*)?",
+    "volume": r"vol|(\w+[ _])?(volume|market.?cap|mkt.?cap|net assets)|turnover|shares.outstanding"
+    r"|(change|chg)([ _%].*)?",
 }
 _DECORATION = re.compile(r"^(\d\. |px_)|[<>*]|[ _]price$")
 _CLOSING = re.compile(

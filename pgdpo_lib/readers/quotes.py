@@ -39,12 +39,12 @@ def closing_prices(
         raise ValueError(f"field={field!r} is not among {listing(c.name for c in columns)}")
     is_searched = reading.of_assets and not wanted and 1 < len(columns) <= bands.MOST_FIELDS
     unclear = {c.name: c.series for c in columns if is_searched and not is_ticker(c.name)}
-    if len(unclear) > 1 and (
-        pair := bands.twins(bands.log_prices(unclear), likely_close([*unclear]))
-    ):
-        reading.warnings.append(
-            f"{pair[0]!r} and {pair[1]!r} look like two quotes of one asset: pick with columns="
-        )
+    if len(unclear) > 1:
+        logs = bands.log_prices(unclear)
+        if pair := bands.twins(logs, likely_close([*unclear])) or bands.hint_of_band(logs):
+            reading.warnings.append(
+                f"{pair[0]!r} and {pair[1]!r} look like two quotes of one asset: pick with columns="
+            )
     return columns
 
 

@@ -88,7 +88,11 @@ def test_daily_and_monthly_columns_are_refused_for_that_cause(read):
 
 
 @pytest.mark.parametrize(
-    "name", ["A log return", "logret_A", "ALogReturn", "ln(A)", "A_log", "lret_A", "Return (log)"]
+    "name",
+    [
+        *("A log return", "logret_A", "ALogReturn", "ln(A)", "A_log", "lret_A", "Return (log)"),
+        *("A (Log)", "stetige Rendite A"),
+    ],
 )
 def test_log_returns_are_converted(read, name):
     simple = returns_of(MONTHLY).rename(columns={"A": name})

@@ -85,6 +85,22 @@ def test_names_settle_a_file_too_short_for_its_numbers(read, header):
     assert_same(read(table, "A.csv"), returns_of(DAILY[["A"]][:6]))
 
 
+@pytest.mark.parametrize("rows", [12, 15, 18])
+def test_a_few_quotes_with_unknown_names_are_read_or_doubted(read, rows):
+    for seed in range(10):
+        table = quotes(DAILY["A"][:rows], seed).iloc[:, :4].set_axis(list("pqrs"), axis=1)
+        try:
+            assert_same(read(table, "A.csv"), returns_of(DAILY[["A"]][:rows]))
+        except (DataWarning, AmbiguousDataError) as doubt:
+            assert "quotes of one asset" in str(doubt)
+
+
+def test_a_fund_is_read_without_its_size(read):
+    shares = 1e6 + 1e4 * np.random.default_rng(0).integers(-1, 2, 260).cumsum()
+    table = {"NAV": DAILY["A"], "Shares Outstanding": shares, "Net Assets": shares * DAILY["A"]}
+    assert_same(read(pd.DataFrame(table), "A.csv"), returns_of(DAILY[["A"]]))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_funds_that_track_one_index_stay_assets(read, seed):
     noise = np.random.default_rng(seed).normal([1, 1.003, 1.006], 0.001, (260, 3))
