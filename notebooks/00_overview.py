@@ -133,8 +133,8 @@ problem.market
 # $$
 #
 # Compare (b), which is the paper's (14), with the braces of (a). **Under the optimal policy,
-# $\lambda = V_x$, and in this market also $P = V_{xx}$ and $\zeta = 0$**, so the two agree. That
-# fails in two ways.
+# $\lambda = V_x$, and in this market also $P = V_{xx}$ and $\zeta = 0$**, so the two agree
+# ([02](02_olbptt.ipynb) derives this). That fails in two ways.
 #
 # - *If the best proportions depend on wealth,* as they do under most other utilities, then freezing
 #   them forgoes something, and $P < V_{xx}$. The shift $\zeta = (V_{xx} - P)\,\sigma^*$ makes up
@@ -143,7 +143,7 @@ problem.market
 # - *If the reference is not optimal,* the adjoints are its own, and only near the derivatives of
 #   $V$. Here they are very near, because even a rough policy earns almost $V$ from every wealth: a
 #   mistake costs little in a year. And with frozen proportions the payoff scales like
-#   $x^{1-\gamma}$, so its derivatives are off by no larger a share than it is.
+#   $x^{1-\gamma}$, so a payoff that is 1% off gives adjoints that are 1% off.
 #
 # So the work splits in two stages. A network supplies a plausible future, and the decoder handles
 # the many assets and their limits exactly.
@@ -152,7 +152,7 @@ problem.market
 boxes = [
     ("Train", "a feasible actor\nby simulation", "DPO"),
     ("Harvest", "freeze, differentiate,\naverage: $\\lambda$ and $P$", "QP-PGDPO"),
-    ("Shift", "regress $\\lambda$ on the\nfirst shock: $\\zeta$", "QP-PGDPO"),
+    ("Shift", "$\\lambda$ against a shock,\nless the part of $P$: $\\zeta$", "QP-PGDPO"),
     ("Recover", "maximise (b):\n$\\pi$ and $C$", "QP-PGDPO"),
 ]
 axis = pg.panels(height=1.6)
@@ -185,7 +185,8 @@ actor = model.train(seed=seed, epochs=epochs, device=device)
 # latents, and differentiate the payoff with respect to the starting wealth ([02](02_olbptt.ipynb)).
 # Averages over rollouts give $\lambda$ and $P$, the *levels*.
 #
-# **Step 3: estimate the shift.** A regression on the rollouts' first shock gives $\zeta$
+# **Step 3: estimate the shift.** A regression on the rollouts' first shock gives $\lambda$'s
+# response to it. Taking away the part that $P$ explains leaves $\zeta$
 # ([03](03_bsde_projections.ipynb)).
 
 # %%
@@ -206,10 +207,12 @@ controls = {"DPO": actor.control(held_out), "QP-PGDPO": pg.recover_qp(hamiltonia
 # %% [markdown]
 # ## Did it help?
 #
-# Each point is one decision against the exact one, so a perfect method lies on the diagonal. The
-# table gives the root mean squared error (RMSE) of the weights alone (`u_rmse`, as the paper names
-# it) and of consumption (`c_rmse`). Here and in all notebooks, `~` marks a number whose digits
-# depend on your processor.
+# Each point is one decision against the exact one, so a perfect method lies on the diagonal. On
+# the left, each asset makes a stripe, since its exact weight is the same at every state.
+#
+# The table gives the root mean squared error (RMSE) of the weights alone (`u_rmse`, as the paper
+# names it) and of consumption (`c_rmse`). Here and in all notebooks, `~` marks a number whose
+# digits depend on your processor.
 
 # %%
 left, right = pg.panels(2)
@@ -267,6 +270,8 @@ run.finish()
 # | $\alpha_0$, $\beta$, $\kappa$, $\bar y$ | $\alpha(y) = \alpha_0 + \beta y$; a factor reverts at the speed $\kappa$ to $\bar y$ | 02 |
 # | $\sigma_Y$, $\Sigma_{RY} = v\sigma_Y^\top$ | the factors' response to shocks, and their covariance with returns (this $R$ only stands for "returns") | 02, 04 |
 # | $\mu$, $\sigma$ | drift and volatility of wealth | 00 |
+# | $\mu_x$, $\sigma_x$ | their derivatives in wealth, with the proportions frozen | 03 |
+# | $G = X_{j+1}/X_j$ | growth of wealth over a step | 02 |
 # | $\pi$, $C$, $c = C/X$, $u = (\pi, C)$ | weights, consumption, its rate, and the control | 00 |
 # | $\bar m$ | the cap on $c$ | 00 |
 # | $U$, $\gamma$, $\rho$, $K$ | utility, risk aversion, discount rate; the weight of final wealth, 1 unless stated | 00 |
@@ -275,7 +280,8 @@ run.finish()
 # | $a$, $\Psi$ | latent, and the chart that turns it into a control | 01 |
 # | $\lambda$, $Z$ | first adjoint, and its response to shocks | 03 |
 # | $P$, $R$ | second adjoint, and its response to shocks | 03 |
-# | $\zeta = Z - P\sigma_{\rm ref}$ | the shift; with factors, $P^{XY}\sigma_Y$ is subtracted too | 03, 04 |
+# | $\lambda^+$, $P^+$, $\mathbb E_j$ | the next step's adjoints, discounted to this one; the mean given all up to step $j$ | 03 |
+# | $\zeta = Z - P\sigma_{\rm ref}$ | the shift, which is $Z$ less the *anchor*; with factors, $P^{XY}\sigma_Y$ is subtracted too | 03, 04 |
 # | $\xi$ | what a step of an adjoint has beyond its mean and its linear response | 03 |
 # | $M$ | number of continuations | 03 |
 # | $\mathcal H$, $\mathbb H$ | Hamiltonian, and generalized Hamiltonian | 04 |
@@ -314,7 +320,7 @@ run.finish()
 # ## Exercises
 
 # %% [markdown]
-# **1.** Take $V = f(t)\,U(x)$ for some $f > 0$, and no limits. Which weights does (a) choose?
+# **1.** Take $V = f(\tau)\,U(x)$ for some $f > 0$, and no limits. Which weights does (a) choose?
 #
 # <details>
 # <summary>Answer</summary>

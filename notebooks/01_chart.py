@@ -102,7 +102,8 @@ assert np.all(rate * wealth <= cap * wealth) and np.any(amount > cap * wealth)
 # $$
 #
 # The curved corner becomes the quadrant $a \ge 0$. Solving the quadratic for $\pi_1$, and taking
-# the larger root, gives the chart $\Psi = \Phi^{-1}$.
+# the larger root, gives the chart $\Psi = \Phi^{-1}$. In both panels, $a_1$ is constant along the
+# lines of one colour, and $a_2$ along those of the other.
 
 # %%
 covariance, limit = np.array([[0.04, 0.012], [0.012, 0.0625]]), 0.15
@@ -123,7 +124,10 @@ left, right = pg.panels(2)
 for axis, grid in ((left, latent), (right, corner_chart(latent))):
     axis.plot(*grid.T, color="C0", lw=0.8)
     axis.plot(*grid.transpose(2, 0, 1), color="C1", lw=0.8)
+    axis.plot(*grid[:, 0].T, color="C1", lw=3, label="no short sale, $a_1 = 0$")
+    axis.plot(*grid[0].T, "--", color="C0", lw=3, label="volatility limit, $a_2 = 0$")
     axis.plot(*grid[0, 0], "ko")
+left.figure.legend(*left.get_legend_handles_labels(), loc="outside upper center", ncols=2)
 left.set(
     xlabel="$a_1$: weight of asset 2", ylabel="$a_2$: spare variance (per year)", title="Latent"
 )
@@ -144,8 +148,8 @@ assert np.allclose(slacks(corner_chart(latent)), latent, rtol=0, atol=1e-15)
 # To break it, replace $\pi_2 \ge 0$ by $\pi_1 + \pi_2 \ge 1$, start with a loose volatility limit
 # $\bar v$, and lower that. The line cuts the limit's ellipse at two corners, which merge when
 # $\bar v$ reaches the least volatility on the line. There the two gradients are parallel, and the
-# fibre is a single point. We shade three fibres, and draw the angle between the two boundaries at a
-# corner.
+# fibre is a single point. We shade two fibres, mark that last one by a dot, and draw the angle
+# between the two boundaries at a corner.
 
 # %%
 safest = np.linalg.solve(covariance, np.ones(2))
@@ -170,9 +174,9 @@ left.plot(*safest, "ko")
 left.set(xlabel=r"weight $\pi_1$", ylabel=r"weight $\pi_2$", xlim=(0, 1.6), ylim=(-0.3, 1))
 left.legend()
 right.plot(caps, angles)
-right.plot(least, 0, "ko", label="not regular")
+right.plot(least, 0, "ko")
+right.annotate("not regular", (least, 0), (8, -3), textcoords="offset points")
 right.set(xlabel=r"volatility limit $\bar v$ (yearly)", ylabel="angle at the corner (degrees)")
-right.legend()
 
 assert angles[0] < 1e-10 < angles[1:].min()
 
@@ -197,7 +201,7 @@ except pg.InfeasibleError as error:
 # | Limit | Map |
 # |---|---|
 # | no short sales | $\pi_i = \log(1 + e^{o_i})$ (softplus) |
-# | nor any borrowing | $\pi_i = e^{o_i} / \sum_{j=0}^n e^{o_j}$ (softmax; $o_0$ is cash) |
+# | nor any borrowing | $\pi_i = e^{o_i} / \sum_{l=0}^n e^{o_l}$ (softmax; $o_0$ is cash) |
 # | a cap on consumption | $c = \bar m\,(1 + \tanh o)/2$ |
 #
 # None of them reaches the boundary. An optimum usually lies on it, with many weights exactly zero,

@@ -107,8 +107,9 @@ def derivatives(policy, normals, graph="fixed_latent"):
 # | `detached_control` | the weights and the *amount* $C$ | what if I were richer, and spent *not a cent more*? |
 #
 # The first is the method: the derivative of an open-loop plan. The second is that of a feedback
-# rule. It mixes in the slopes of the network, which training does little to make accurate. The
-# third is a tempting bug: it forgets that the cap moves with wealth.
+# rule: despite its name, it freezes nothing that the method freezes. It mixes in the slopes of the
+# network, which training does little to make accurate. The third is a tempting bug: it forgets that
+# the cap moves with wealth.
 
 # %%
 graphs = {
@@ -239,8 +240,8 @@ right.grid(axis="y")
 # semidefinite matrix with a zero on its diagonal has that whole row zero, so $P^{XY} = V_{xy}$ too.
 # After a change in the factor she wants other weights, so $P^{YY} < V_{yy}$.
 #
-# We check this in a market with one asset and no limits, whose value is known to be
-# $V = U(x)\,e^{\phi(\tau,\,y)}$. So
+# We check this in a market with one asset, no limits, no consumption and a $\gamma$ of its own,
+# whose value is known to be $V = U(x)\,e^{\phi(\tau,\,y)}$. So
 #
 # $$
 # V_{xx} = \frac{\gamma(\gamma-1)}{x^2}\,V, \qquad V_{xy} = \frac{1-\gamma}{x}\,\phi_y\,V, \qquad V_{yy} = (\phi_{yy} + \phi_y^2)\,V .

@@ -156,7 +156,7 @@ left.set(
     xlabel=r"shock to the return, $\sigma_x\Delta W$", ylabel=r"remainder $\xi$ (utility / wealth)"
 )
 order = pg.plot_rate(right, 1 / counts, energy, "energy")
-right.set(xlabel="time step $h$ (years)", ylabel=r"$\sum_j E\,\xi_{j+1}^2$")
+right.set(xlabel="time step $h$ (years)", ylabel=r"energy of $\xi$ (utility$^2$ / wealth$^2$)")
 
 if continuations >= 1000:  # enough for the normal approximation
     assert np.abs(in_errors).max() < 4.5 and abs(order - 1) < 0.2
@@ -197,11 +197,11 @@ if continuations >= 1000:  # enough for the normal approximation
 # dP = -\big[c^2U'' + (2\mu_x + \lVert\sigma_x\rVert^2 - \rho)P + 2R\sigma_x^\top\big]\,dt + R\,dW, \qquad P_T = U''(X_T).
 # $$
 #
-# These are the paper's (9) and (11), and the limit is its Theorem 1(b) and (c). Each is a *backward
-# stochastic differential equation* (BSDE): its value is given at the end and not at the start, and
-# yet it must be adapted. That is possible only because $Z$ is a second unknown, chosen so that the
-# process arrives at the right random value. $Z\,dW$ and $R\,dW$ are the *martingale terms*, the
-# parts with no drift.
+# These are the paper's (9) and (11), and the limit is parts b and c of its Theorem 1. Each is a
+# *backward stochastic differential equation* (BSDE): its value is given at the end and not at the
+# start, and yet it must be adapted. That is possible only because $Z$ is a second unknown, chosen
+# so that the process arrives at the right random value. $Z\,dW$ and $R\,dW$ are the *martingale
+# terms*, the parts with no drift.
 #
 # The decoder never uses $R$, and backpropagation never computes it. But the equation for $P$ is
 # wrong without it. To see that, we estimate each term of (d) from rollouts alone, with $Z$ and $R$
@@ -294,12 +294,16 @@ if continuations >= 1000 and gamma >= 2:  # else noise can hide the bias
 #
 # Under the reference, a shock moves wealth by $\sigma_{\rm ref}\,\Delta W$, where
 # $\sigma_{\rm ref} = x\,\sigma_x$. If that were all, and the plan stayed frozen, $\lambda$ would
-# move by $P\sigma_{\rm ref}\,\Delta W$. The *shift* (13) is the rest of its response, which comes
-# from the reference's latents reacting to the shock:
+# move by $P\sigma_{\rm ref}\,\Delta W$. The *shift* (13) is the rest of its response:
 #
 # $$
 # \zeta = Z - P\sigma_{\rm ref} .
 # $$
+#
+# How can there be a rest, if the latents are frozen? They are frozen while we vary the starting
+# wealth along *one* path of shocks. Another first shock is another path, on which the reference
+# finds itself at another wealth and may choose other latents. The shift measures what that does to
+# $\lambda$.
 #
 # [04](04_qp_recovery.ipynb) shows why the decoder needs $\zeta$. It is a small difference of two
 # larger terms, so $Z$ must be accurate. We try three estimators, with the same number of rollouts.
@@ -357,8 +361,15 @@ errors.map("{:.1%}".format).to_frame("error in Z")
 # $Z = -\gamma\,\mathbb E_j[\lambda^+]\,\sigma_x$, whereas the anchor is
 # $P\sigma_{\rm ref} = -\gamma\lambda_j\sigma_x$, by (d) of [02](02_olbptt.ipynb). So it finds a
 # false shift, whose length relative to the anchor's is the share by which $\lambda$ falls in one
-# step. Now (c) gives $\mathbb E_j[G\lambda^+]$, and the ratio of $\mathbb E_j[\lambda^+]$ to that
-# is $\mathbb E[G^{-\gamma}]/\mathbb E[G^{1-\gamma}]$, which (b) gives. So
+# step.
+#
+# To find that share, note that $\lambda^+$ is a known number times $G^{-\gamma}$. So by (b),
+#
+# $$
+# \frac{\mathbb E_j[\lambda^+]}{\mathbb E_j[G\lambda^+]} = \frac{\mathbb E[G^{-\gamma}]}{\mathbb E[G^{1-\gamma}]} = e^{-(\mu_x - \gamma\lVert\sigma_x\rVert^2)h},
+# $$
+#
+# and (c) gives the denominator on the left. Hence
 #
 # $$
 # \frac{\lVert\zeta\rVert}{\lVert P\sigma_{\rm ref}\rVert} = \Big\lvert 1 - \frac{\mathbb E_j[\lambda^+]}{\lambda_j}\Big\rvert, \qquad
@@ -367,12 +378,15 @@ errors.map("{:.1%}".format).to_frame("error in Z")
 #
 # This holds for any reference whose proportions do not depend on wealth. To first order in $h$ it
 # is $h\,\big[c\,(U'(C)/\lambda - 1) + r + \pi^\top\alpha - \gamma\lVert\sigma_x\rVert^2\big]$. Here
-# $U'(C) \approx \lambda$, since consumption is optimal and below the cap. What is left is so small
-# that on the coarsest grid, the terms in $h^2$ add more. The false shift is less than the error of
-# $Z$ above, since $Z$ and the anchor share the bias of $\lambda$. The last column below is the
-# *signal-to-noise ratio*: the shift's length over its standard error's, averaged over the 16 tries.
-# Expect it to be well above 1 on a coarse grid, and to near 1, which is pure noise, only on a fine
-# one.
+# $U'(C) \approx \lambda$, since consumption is optimal and below the cap. That leaves
+# $h\,(r + \pi^\top\alpha - \gamma\lVert\sigma_x\rVert^2)$, which is so small that at 4 steps the
+# terms in $h^2$ exceed it.
+#
+# The table compares (e) with the estimated shift. At the same number of steps, that is less than
+# the error of $Z$ above, since $Z$ and the anchor share the bias of $\lambda$. The last column is
+# the *signal-to-noise ratio*: the shift's length over its standard error's, averaged over the 16
+# tries. Expect it to be well above 1 on a coarse grid. Only on a fine one does it come close to 1,
+# which is pure noise.
 
 # %%
 rows = {}

@@ -168,7 +168,7 @@ axis.set(
     xlabel="weight of asset B during the first step",
     ylabel=r"gain $\delta J / h$ (utility per year)",
 )
-axis.legend()
+axis.legend(frameon=True)
 
 if continuations >= 1000:  # four standard errors, and a relative bias of order h in each part
     tolerance = 4 * error + max(gamma, 1) / steps * np.abs(predicted(tried)).sum(0) + 1e-12
@@ -438,8 +438,12 @@ action = pg.recover_qp(pg.Hamiltonian(small, state, its_levels, its_shift)).cont
 its_errors = its_levels.standard_errors
 by_library = np.c_[its_levels.lambda_x, its_levels.p_xx, its_shift.zeta, *action][0]
 errors = np.c_[its_errors.lambda_x, its_errors.p_xx, its_shift.standard_error][0]
+# The weight inherits the noise of zeta / lambda, and consumption that of lambda.
+in_lambda = errors[0] / by_library[0]
+in_zeta = (errors[2] + abs(by_library[2]) * in_lambda) / by_library[0]
+inherited = in_zeta / (gamma * volatility), by_library[4] * in_lambda / gamma
 # Four standard errors of a difference between two such estimates.
-assert np.all(np.abs(by_hand - by_library)[:3] < 4 * np.sqrt(2) * errors + 1e-12)
+assert np.all(np.abs(by_hand - by_library) < 4 * np.sqrt(2) * np.r_[errors, inherited] + 1e-12)
 
 names, blank = ["lambda", "P", "zeta", "weight", "consumption"], [np.nan] * 3
 columns = {
@@ -449,12 +453,13 @@ columns = {
     "its standard error": [*errors, np.nan, np.nan],
     "optimum": [*blank, *np.c_[*pg.Merton(small).control(state)][0]],
 }
-pd.DataFrame(columns, names).map("{:.4f}".format).replace("nan", "")
+pd.DataFrame(columns, names).map("{:.5f}".format).replace("nan", "")
 
 # %% [markdown]
-# The two agree, and both are much nearer the optimum than the actor is. What is left in the weight
-# comes from $\zeta$. It is far from zero in standard errors, since it holds the actor's reaction to
-# wealth and the false shift of a finite step, (e) of [03](03_bsde_projections.ipynb).
+# Both estimates are noisy, so their difference has $\sqrt2$ times the standard error shown. They
+# agree within that noise, and both are much nearer the optimum than the actor is. What is left in
+# the weight comes from $\zeta$. It is far from zero in standard errors, since it holds the actor's
+# reaction to wealth and the false shift of a finite step, (e) of [03](03_bsde_projections.ipynb).
 
 # %%
 run.record(

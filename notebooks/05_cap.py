@@ -77,11 +77,12 @@ run = pg.Run("05_cap", globals())
 # $$
 #
 # Wealth has dropped out, which confirms the guess. The first maximum is a QP that does not depend
-# on time. Call its value $f\,(r + q)$. The second is at $c^{-\gamma} = f$, unless the cap comes
-# first. At the horizon $V = U$. That leaves an ordinary differential equation:
+# on time. Call its value $f\,r_*$: $r_*$ is the best return net of risk. The second is at
+# $c^{-\gamma} = f$, unless the cap comes first. At the horizon $V = U$. That leaves an ordinary
+# differential equation:
 #
 # $$
-# f' = \big[(1-\gamma)(r + q - c) - \rho\big]\,f + c^{1-\gamma}, \qquad f(0) = 1, \qquad c = \min\{f^{-1/\gamma},\ \bar m\}. \tag{a}
+# f' = \big[(1-\gamma)(r_* - c) - \rho\big]\,f + c^{1-\gamma}, \qquad f(0) = 1, \qquad c = \min\{f^{-1/\gamma},\ \bar m\}. \tag{a}
 # $$
 #
 # (With $\gamma = 1$ the value has another form, but $V_x = f/x$ still obeys this.) `pg.Merton`
@@ -131,8 +132,8 @@ assert np.isclose(f, optimum.levels(pg.States(0.0, 1.0)).lambda_x[0], rtol=1e-6)
 # about 200 points, and the rollouts interpolate. The gradient flows back through that table to the
 # networks.
 #
-# The networks, the batch, the random draws and the number of updates stay the paper's. What changes
-# is the gradient, by the error of interpolation, which is less than its noise from batch to batch.
+# The table leaves the networks, the batch, the draws and the number of updates alone. It changes
+# the gradient, by the error of interpolation, which is less than its noise from batch to batch.
 # The trained actor therefore differs a little; [13](13_speed.ipynb) measures by how much, and the
 # time saved. Set `direct = True` to train as the paper does.
 
@@ -167,7 +168,7 @@ print(f"Mean relative standard error of lambda: ~{relative_noise:.1e}")
 # ## Step 3: estimate the shift
 #
 # The shift $\zeta$ is the part of the adjoint's response to a shock that $P$ does not
-# explain. We regress it out of pairs of opposite first shocks that share their futures
+# explain. We estimate it by regression, on pairs of opposite first shocks that share their futures
 # ([03](03_bsde_projections.ipynb)).
 
 # %%
@@ -235,10 +236,6 @@ for metric, name in (("u_rmse", "weight"), ("c_rmse", "consumption")):
     holds = 10 * scores["QP-PGDPO"][metric] <= scores["DPO"][metric]
     run.claim(case, "QP-PGDPO", f"recovery cuts the {name} error at least tenfold", holds)
 
-if n == 100:  # the paper notes this of 100 assets; we explain it below the first figure
-    holds = scores["QP-PGDPO"]["c_rmse"] < scores["Analytical rollout"]["c_rmse"]
-    run.claim(case, "QP-PGDPO", "its consumption is nearer than under the exact policy", holds)
-
 # Rounding is relative to the size of the QP's coefficients.
 solved = scores["QP-PGDPO"]["kkt_portfolio"] < 1e-11 * hamiltonian.eigenvalues.max()
 run.claim(case, "QP-PGDPO", "it solves the estimated problem to rounding", solved)
@@ -261,17 +258,20 @@ assert solved
 # So the QP picks the feasible exposure that is nearest to a target, which a false shift moves by
 # $\zeta/(\gamma\lambda)$. The feasible exposures are a *convex* set: it holds the line between any
 # two of its points. The nearest point of such a set moves no more than the target does. The anchor
-# is $-\gamma\lambda\,\pi^\top v$, so relative to the exposure, that move is $\zeta$ relative to the
-# anchor. Its bias is (e) of [03](03_bsde_projections.ipynb), `fall` below, and we add five standard
-# errors on the same scale.
+# $P\sigma_{\rm ref}$ is $-\gamma\lambda\,\pi^\top v$, so relative to the exposure, that move is
+# $\zeta$ relative to the anchor. Its bias is (e) of [03](03_bsde_projections.ipynb), `fall` below,
+# and we add five standard errors on the same scale.
 #
 # **Consumption.** A rollout counts each step's utility at the step's start. Within a step $c$ is
-# held, and expected, discounted utility then grows at the rate in the bracket of (a), by (b) of
-# [03](03_bsde_projections.ipynb) with $p = 1 - \gamma$. So the count misses up to half a step of
-# that growth. The bracket is linear in $c$, which moves one way in time, so it is largest either
-# today or at the horizon, where $f = 1$ and so $c = \min\{1, \bar m\}$. $\lambda = (1-\gamma)J/x$
-# has the same relative error as the payoff. $C = \lambda^{-1/\gamma}$ inherits $1/\gamma$ of that,
-# and of five standard errors of $\lambda$.
+# held, and the size of expected, discounted utility then grows at the rate in the bracket of (a), by
+# (b) of [03](03_bsde_projections.ipynb) with $p = 1 - \gamma$. So the count misses up to half a
+# step of that growth. The bracket is linear in $c$, which moves one way in time, so it is largest
+# either today or at the horizon, where $f = 1$ and so $c = \min\{1, \bar m\}$.
+#
+# With frozen proportions, the payoff $J$ still to come scales like $x^{1-\gamma}$
+# ([02](02_olbptt.ipynb)). So $\lambda = (1-\gamma)J/x$ has the same relative error as $J$. With the
+# defaults the bracket is positive, and both come out too small in size. $C = \lambda^{-1/\gamma}$
+# inherits $1/\gamma$ of that error, and of five standard errors of $\lambda$.
 
 # %%
 h, lam = (horizon - held_out.t) / steps, ideal_levels.lambda_x
@@ -297,11 +297,13 @@ for name, miss in misses.items():
         assert np.all(miss < bounds[name] + 1e-6)  # the lookup table is in single precision
 
 # %% [markdown]
+# It is: with the defaults, both errors are within their bounds at every state.
+#
 # ## Consumption against the cap
 #
-# As the horizon nears, the investor would like to spend ever faster, until the cap stops her. The
-# exact rate does not depend on wealth, so vertical scatter is error. The right panel's axis is
-# logarithmic on both sides of zero.
+# As the horizon nears, at the left of each panel, the investor would like to spend ever faster,
+# until the cap stops her. The exact rate does not depend on wealth, so vertical scatter is error.
+# The right panel's axis is linear within 0.001 of zero, and logarithmic beyond.
 
 # %%
 time_left = horizon - held_out.t
@@ -335,7 +337,7 @@ right.set_yscale("symlog", linthresh=1e-3)
 #
 # The recovered consumption can beat that of the table's last row. That is luck: the time step makes
 # $\lambda$ too small, a wasteful actor makes it too large (when $\gamma > 1$), and the two errors
-# partly cancel.
+# partly cancel. The paper sees the same, and also reads nothing into it.
 #
 # ## The weights
 #
@@ -357,7 +359,7 @@ for method, control in controls.items():
     right.scatter(time_left, errors, color=colour, s=12, marker=markers[method])
 first = np.argmax(pi > 0) - n // 10
 left.set(xlabel="asset", ylabel="weight (share of wealth)", xlim=(max(first, 0) - 0.5, n - 0.5))
-right.set(xlabel="time left (years)", ylabel="RMSE of the weights at a state")
+right.set(xlabel="time left (years)", ylabel="RMSE at a state (share of wealth)")
 left.legend()
 right.set_yscale("symlog", linthresh=1e-6)
 
@@ -387,6 +389,13 @@ run.finish()
 # <details>
 # <summary>Answer</summary>
 #
+# With frozen proportions, the payoff is $x^{1-\gamma}$ times a number, so
+# $\lambda = (1-\gamma)J/x$. The reference's relative loss of payoff is thus the relative error of
+# $\lambda$. For $\gamma > 1$ the payoff is negative, so a loss of 1% makes $\lambda$ 1% too large,
+# and $C = \lambda^{-1/\gamma}$ too low by $1/\gamma$ percent, where the cap does not bind. In the
+# QP for the weights, the level of $\lambda$ cancels. Their error is only that of $\zeta/\lambda$,
+# which can even be smaller under a worse actor. Here is one trained for 10 epochs:
+#
 # ```python
 # hasty, few = model.train(seed=seed, epochs=10, steps=steps), held_out[:32]
 # its_levels = pg.harvest_levels(problem, hasty, few, **budget)
@@ -403,12 +412,6 @@ run.finish()
 # ```text
 # The errors are multiplied by ~0.3 (weights) and ~24.1 (consumption).
 # ```
-#
-# With frozen proportions, the payoff is $x^{1-\gamma}$ times a number, so
-# $\lambda = (1-\gamma)J/x$. The reference's relative loss of payoff is thus the relative error of
-# $\lambda$, and a loss of 1% moves $C = \lambda^{-1/\gamma}$ by $1/\gamma$ percent, where the cap
-# does not bind. In the QP for the weights, the level of $\lambda$ cancels. Their error is only that
-# of $\zeta/\lambda$, which can even be smaller under a worse actor.
 #
 # </details>
 
