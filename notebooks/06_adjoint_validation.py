@@ -231,7 +231,8 @@ for case in ("canonical", "hedging"):
         dropped_hedge_rmse=pg.rmse(unhedged, decoded),
     )
     ablation[case] = shift, optimum.z(held_out)
-    solved[case] = held_out.factors, unhedged - truth, decoded - truth, exact.p_xy
+    many = model.sample(100_000, seed=seed)  # the closed form is cheap
+    solved[case] = held_out.factors, unhedged - truth, decoded - truth, optimum.levels(many).p_xy
 
     # Four standard errors, and the bias of Euler steps. They get the factor's decay, and so phi
     # and its slope, wrong by a share of at most about kappa h.
@@ -265,10 +266,14 @@ run.claim(
 )
 weak, strong = solved["canonical"][-1], solved["hedging"][-1]
 signal, by_mean = pg.rmse(strong, 0) / pg.rmse(weak, 0), np.abs(strong).mean() / np.abs(weak).mean()
-run.record("evidence", "hedging", "Exact", vxy_rms_ratio=signal, vxy_mean_ratio=by_mean)
+in_sets = [np.abs(v[: 500 * 128]).reshape(500, 128).mean(1) for v in (weak, strong)]
+low, high = np.percentile(in_sets[1] / in_sets[0], [5, 95])
+ratios = {"vxy_rms_ratio": signal, "vxy_mean_ratio": by_mean, "vxy_low": low, "vxy_high": high}
+run.record("evidence", "hedging", "Exact", **ratios)
 print(
     f"V_xy is {signal:.1f} times larger by its root mean square, and {by_mean:.1f} by its mean size."
 )
+print(f"In nine of ten sets of 128 states, the second figure is between {low:.1f} and {high:.1f}.")
 run.claim(
     "hedging",
     method,
@@ -278,7 +283,7 @@ run.claim(
 
 # %% [markdown]
 # The paper does not say how it measures the size of $V_{xy}$. We test the root mean square, as for
-# all else, which depends much on the few poorest states.
+# all else. That depends much on the few poorest states, so we take it over 100,000.
 #
 # The next table has the figures that the paper gives in its text. `shift_norm` and `shift_se` are
 # the mean sizes of the shift and of its standard error, and `replication_error` is the mean
@@ -298,7 +303,8 @@ run.show("prose", paper=as_published, steady=steady)
 #
 # - The *raw moment* is the mean of $b_i\,\Delta W_i^\top/h$. That is $Z$ times the sample
 #   covariance of the shocks, over $h$, which is not quite the identity. In $n$ dimensions this
-#   costs a relative error of about $\sqrt{n/p}$.
+#   costs a relative error of about $\sqrt{n/p}$. It is not 03's raw moment, which has no pairs.
+#   03 also tries a centred moment on as many independent rollouts, which trails OLS by less.
 # - *Anchored OLS* (ordinary least squares) is the paper's (38). It takes off the *anchor*
 #   $P\sigma$, and regresses the rest on the shocks, so it divides by the covariance that was
 #   actually drawn.

@@ -119,9 +119,10 @@ run.show("training_budget_multiseed", paper=as_published)
 
 # %%
 left, right = pg.panels(2)
-for run_seed, dashes in zip(range(seed, seed + seeds), cycle(["-", "--", ":"])):
+styles = cycle([("-", pg.COLOURS["DPO"]), ("--", "0.15"), (":", "0.5")])
+for run_seed, (dashes, colour) in zip(range(seed, seed + seeds), styles, strict=False):
     loss = -pd.Series(actors[run_seed, epochs].history, dtype=float).rolling(10).mean()
-    left.semilogy(loss, dashes, color=pg.COLOURS["DPO"], lw=1, label=f"seed {run_seed}")
+    left.semilogy(loss, dashes, color=colour, lw=1, label=f"seed {run_seed}")
 for method, marker in (("DPO", "x"), ("B-PGDPO", "s"), ("QP-PGDPO", "o")):
     group = scores[scores["method"] == method]
     right.semilogy(group["epochs"], group["u_rmse"], marker, color=pg.COLOURS[method], label=method)

@@ -366,7 +366,7 @@ for method, rule in (rules["long"] | {"Exact": truths["long"]}).items():
     right.plot(line.factors, control.consumption, **style)
 left.set(xlabel="factor $y$: the market's Sharpe ratio", ylabel="share of wealth in risky assets")
 right.set(xlabel="factor $y$: the market's Sharpe ratio", ylabel="consumption $C / x$ (a year)")
-left.figure.legend(loc="outside upper center", ncols=6)
+left.figure.legend(loc="outside upper center", ncols=6, title="The long model, at its start")
 plt.show()
 
 # %% [markdown]

@@ -139,7 +139,7 @@ for (name, weights), colour, marker in zip(decoded.items(), (blue, "0.5"), "os",
 axis.plot(time_left, value_curvature / exact.p_xx, "k+", ms=10, label="$V_{xx} / P$")
 axis.axhline(1, color=pg.COLOURS["Exact"], lw=0.7)
 axis.set(xlabel="time left (years)", ylabel="risky holding / optimal holding")
-axis.legend(loc="lower left")
+axis.figure.legend(loc="outside upper center", ncols=3)
 plt.show()
 
 # Four standard errors, and the time step: the regression sees Z one step late, and Z's moments change at

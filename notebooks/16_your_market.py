@@ -205,9 +205,9 @@ if market.k:
     moved, moved_static = (rule.weights(0.0, 1.0, scenarios) for rule in (policy, myopic))
     hedges = policy.weights(horizon - years, 1.0, usual[None]) - static
     left, right = pg.panels(2, height=3.8)
-    largest = moved.abs().mean().nlargest(7).index
+    largest = moved.abs().mean().nlargest(4).index
     for i, asset in enumerate(largest):
-        style = {"color": f"C{i}", "marker": "osD^vPX"[i], "markersize": 6, "markevery": (i, 7)}
+        style = {"color": f"C{i}", "marker": "osD^"[i], "markersize": 6, "markevery": (i, 4)}
         left.plot(scenarios[:, 0], moved[asset], **style)
         left.plot(scenarios[:, 0], moved_static[asset], "--", color=f"C{i}", lw=0.8)
         right.plot(years, hedges[asset], **style)
@@ -215,7 +215,8 @@ if market.k:
     left.set(xlabel=f"{predictor} (units of its data)", ylabel="weight (share of wealth)")
     left.locator_params("x", nbins=5)
     right.set(xlabel="years to the horizon", ylabel="hedge (share of wealth)")
-    left.figure.legend(right.lines, map(label.get, largest), loc="outside right center")
+    keys = [*right.lines, *left.plot([], [], "k--", lw=0.8)]
+    left.figure.legend(keys, [*map(label.get, largest), "myopic"], loc="outside right center")
     swing = (moved.max() - moved.min()).max()
     print(f"Over this range of the predictor, a weight moves by up to {swing:.0%} of wealth.")
 else:

@@ -40,7 +40,8 @@
   tests:
     06_*: [its shift is not resolved]
 - claim: Anchored regression estimates Z at least an order of magnitude better than a sample
-    moment, even a centred one.
+    moment (tested on that of the same pairs; against a centred moment of independent rollouts,
+    notebook 03 finds a smaller gain).
   section: OA.5.2
   kind: empirical
   tests:
@@ -56,10 +57,11 @@
   tests:
     06_*: [its exact V_xy is about seven times the canonical one]
   reason: >
-    The paper does not say how it measures the size. Our test takes the root mean square over the
-    held-out states, by which the ratio is {{evidence, hedging, Exact, vxy_rms_ratio, .1f}}. By the
-    mean absolute value it is {{evidence, hedging, Exact, vxy_mean_ratio, .1f}}, so this may be only
-    a matter of definition.
+    The paper does not say how it measures the size. Our test takes the root mean square over many
+    states, by which the ratio is {{evidence, hedging, Exact, vxy_rms_ratio, .1f}}. By the mean
+    absolute value it is {{evidence, hedging, Exact, vxy_mean_ratio, .1f}}, and nine of ten sets of
+    128 states put that between {{evidence, hedging, Exact, vxy_low, .1f}} and
+    {{evidence, hedging, Exact, vxy_high, .1f}}. So the measure and the draw together may explain it.
 - claim: Leaving out the hedge moves the weight by much more than the error of decoding.
   section: OA.5.3
   kind: empirical
@@ -184,11 +186,6 @@
   kind: empirical
   tests:
     05_*: [recovery cuts the consumption error at least tenfold]
-- claim: With 100 assets, consumption comes out better from the actor than from the exact policy.
-  section: "5.6"
-  kind: empirical
-  tests:
-    05_cap_n100: [its consumption is nearer than under the exact policy]
 
 # Section 5.7: the hPINN
 - claim: The hPINN does not reach the KKT accuracy of the QP.

@@ -90,14 +90,14 @@ def test_it_meets_the_values_that_the_benchmark_quotes():
 )
 def test_it_matches_the_endogenous_grid(problem):
     weights, consumption = distances_from_endogenous_grid(problem, [0, 3, 7, 8, 11])
-    assert weights < 2e-3 and consumption < 1e-3
+    assert weights < 1e-3 and consumption < 1e-3
 
 
 @pytest.mark.slow
 def test_a_hundred_assets_for_55_years_are_solved_and_certified():
     problem = with_assets(replace(LIFE, horizon=55), 100)
     weights, consumption = distances_from_endogenous_grid(problem, [0, 20, 34, 35, 54])
-    assert weights < 2e-3 and consumption < 1e-3
+    assert weights < 1e-3 and consumption < 1e-3
     report = pg.evaluate(problem, solved(problem), 0.5, income=1, paths=64)
     assert -1e-6 < report.loss_share < 2e-4
 
