@@ -59,8 +59,8 @@
   reason: >
     The paper does not say how it measures the size. Our test takes the root mean square over many
     states, by which the ratio is {{evidence, hedging, Exact, vxy_rms_ratio, .1f}}. By the mean
-    absolute value it is {{evidence, hedging, Exact, vxy_mean_ratio, .1f}}, and nine of ten sets of
-    128 states put that between {{evidence, hedging, Exact, vxy_low, .1f}} and
+    absolute value it is {{evidence, hedging, Exact, vxy_mean_ratio, .1f}}, and most samples as small
+    as the paper's put that between {{evidence, hedging, Exact, vxy_low, .1f}} and
     {{evidence, hedging, Exact, vxy_high, .1f}}. So the measure and the draw together may explain it.
 - claim: Leaving out the hedge moves the weight by much more than the error of decoding.
   section: OA.5.3
