@@ -379,12 +379,12 @@ errors.map("{:.1%}".format).to_frame("error in Z")
 # This holds for any reference whose proportions do not depend on wealth. To first order in $h$ it
 # is $h\,\big[c\,(U'(C)/\lambda - 1) + r + \pi^\top\alpha - \gamma\lVert\sigma_x\rVert^2\big]$. Here
 # $U'(C) \approx \lambda$, since consumption is optimal and below the cap. That leaves
-# $h\,(r + \pi^\top\alpha - \gamma\lVert\sigma_x\rVert^2)$, which is so small that at 4 steps the
-# terms in $h^2$ exceed it.
+# $h\,(r + \pi^\top\alpha - \gamma\lVert\sigma_x\rVert^2)$, which with the defaults is so small
+# that at 4 steps the terms in $h^2$ exceed it.
 #
-# The table compares (e) with the estimated shift. At the same number of steps, that is less than
-# the error of $Z$ above, since $Z$ and the anchor share the bias of $\lambda$. The last column is
-# the *signal-to-noise ratio*: the shift's length over its standard error's, averaged over the 16
+# The table compares (e) with the estimated shift. At the same number of steps, the shift is less
+# than the error of $Z$ above, since $Z$ and the anchor share the bias of $\lambda$. The last column
+# is the *signal-to-noise ratio*: the shift's length over its standard error's, averaged over the 16
 # tries. Expect it to be well above 1 on a coarse grid. Only on a fine one does it come close to 1,
 # which is pure noise.
 

@@ -13,6 +13,7 @@ from pgdpo_lib.checks import Array
 
 MOST_FIELDS = 24
 _ROWS = 250
+_FEW_ROWS = 40
 _WIDEST = 10  # a gap, in typical moves of the price
 _EVIDENCE = 40  # rows times roughness, which a random walk reaches once in several hundred times
 
@@ -93,7 +94,7 @@ def twins(logs: pd.DataFrame, close: str) -> tuple[str, str] | None:
 
 def hint_of_band(logs: pd.DataFrame) -> tuple[str, str] | None:
     """A high and a low with an open and a close between them, in too few rows to be sure."""
-    if len(logs) > _EVIDENCE or logs.shape[1] < 4:
+    if len(logs) > _FEW_ROWS or logs.shape[1] < 4:
         return None
     high, low = logs.sum().idxmax(), logs.sum().idxmin()
     if (logs[high] < logs.max(axis=1)).any() or (logs[low] > logs.min(axis=1)).any():

@@ -11,6 +11,7 @@ from pgdpo_lib.readers.extras import is_counter, is_volume
 from pgdpo_lib.readers.field_names import FIELDS, best_close, is_ticker, likely_close, standard
 from pgdpo_lib.readers.meaning import RETURN_NAME
 
+_ALSO_TICKERS = {"LOW", "OPEN", "NAV"}
 _KNOWN = "|".join(map(re.escape, FIELDS))
 _JOINED = [
     re.compile(pattern, re.I)
@@ -118,11 +119,11 @@ def _closes(assets: _Assets, is_lone: bool, reading: Reading) -> dict[str, str]:
 
 
 def _named_close(fields: _Fields, is_lone: bool, reading: Reading) -> str:
-    """LOW and OPEN are also tickers, so enough of the names must be those of fields."""
+    """Enough of the names must be those of fields, and not only such as are also tickers."""
     spelled = standard if reading.of_assets else str.lower
     known = [name for name in fields if spelled(name) in FIELDS]
     is_quoted = len(known) >= max(2, len(fields) / 3) or (len(known) == len(fields) and not is_lone)
-    return best_close(known) if is_quoted else ""
+    return best_close(known) if is_quoted and set(known) - _ALSO_TICKERS else ""
 
 
 def _shown_close(fields: _Fields, close: str, reading: Reading) -> str:

@@ -113,6 +113,8 @@ def test_logs_that_the_columns_do_not_declare(read):
         read(logs, "log_returns.csv")
     tickers = simple.set_axis(["LOG", "VOD LN", "Catalog Returns"], axis=1)
     assert_same(read(tickers), tickers)
+    listed = simple.set_axis(["Logista (LOG)", "Vodafone (LN)", "BP [LN]"], axis=1)
+    assert_same(read(listed), listed)
     firms = MONTHLY.set_axis(["Log-In Logistica", "Mapletree Log Tr", "Lumber, Log"], axis=1)
     assert_same(read(firms, "price_log.csv"), returns_of(firms))
 

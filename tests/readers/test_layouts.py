@@ -101,6 +101,11 @@ def test_a_fund_is_read_without_its_size(read):
     assert_same(read(pd.DataFrame(table), "A.csv"), returns_of(DAILY[["A"]]))
 
 
+def test_tickers_that_spell_fields_stay_assets(read):
+    table = DAILY.set_axis(["NAV", "LOW", "IBM"], axis=1)
+    assert_same(read(table), returns_of(table))
+
+
 @pytest.mark.parametrize("seed", range(5))
 def test_funds_that_track_one_index_stay_assets(read, seed):
     noise = np.random.default_rng(seed).normal([1, 1.003, 1.006], 0.001, (260, 3))

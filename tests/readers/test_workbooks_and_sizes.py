@@ -67,7 +67,8 @@ def test_days_count_from_the_workbooks_own_zero(tmp_path, from_1904, style):
 @pytest.mark.parametrize("method", [zipfile.ZIP_STORED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
 def test_archives(read, method):
     text = PRICES.to_csv().encode()
-    for packed in (zipped({"a.csv": text}, method), bz2.compress(text, 1), lzma.compress(text)):
+    streams = bz2.compress(text), bz2.compress(text, 1), lzma.compress(text)
+    for packed in (zipped({"a.csv": text}, method), *streams):
         assert_same(read(packed), returns_of(PRICES))
         with pytest.raises(ValueError, match="damaged"):
             read(packed[:99] + bytes(20) + packed[119:])
