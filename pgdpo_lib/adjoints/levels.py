@@ -7,8 +7,7 @@ import torch
 
 from pgdpo_lib.adjoints.rollouts import Rollouts, require_finite, streams, time_to_go
 from pgdpo_lib.checks import Array, whole
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.states import States
+from pgdpo_lib.model import Problem, States
 from pgdpo_lib.reference.interface import Reference
 
 

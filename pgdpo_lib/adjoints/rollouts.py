@@ -10,10 +10,8 @@ from torch import Tensor
 from pgdpo_lib.adjoints.fast import fast_adjoints
 from pgdpo_lib.adjoints.textbook import textbook_adjoints
 from pgdpo_lib.checks import Array, whole
+from pgdpo_lib.model import Problem, States, is_affine, refuse_life_cycle
 from pgdpo_lib.model.charts import ProportionalChart
-from pgdpo_lib.model.market import is_affine
-from pgdpo_lib.model.problem import Problem, refuse_life_cycle
-from pgdpo_lib.model.states import States
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
 

@@ -9,9 +9,8 @@ import torch
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.rollouts import Rollouts, require_finite, streams, time_to_go
 from pgdpo_lib.checks import Array, number, whole
+from pgdpo_lib.model import Problem, States
 from pgdpo_lib.model.market import coefficients_inside
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.states import States
 from pgdpo_lib.model.transition import step
 from pgdpo_lib.reference.interface import Reference
 

@@ -3,7 +3,7 @@
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model.problem import Problem, refuse_life_cycle
+from pgdpo_lib.model import Problem, refuse_life_cycle
 from pgdpo_lib.model.transition import step
 from pgdpo_lib.reference.interface import Reference
 

@@ -11,8 +11,7 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model.problem import Problem, refuse_life_cycle
-from pgdpo_lib.model.states import States
+from pgdpo_lib.model import Problem, States, refuse_life_cycle
 from pgdpo_lib.recovery.qp import QuadraticProgram
 from pgdpo_lib.reference.interface import Rule
 

@@ -6,7 +6,7 @@ from scipy.interpolate import RectBivariateSpline
 
 from pgdpo_lib.benchmarks.exact import Optimum
 from pgdpo_lib.checks import Array, number, whole
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model import Problem
 
 
 class HJB(Optimum):

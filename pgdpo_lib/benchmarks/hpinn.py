@@ -7,9 +7,8 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.checks import whole
+from pgdpo_lib.model import Domain, Problem, refuse_life_cycle
 from pgdpo_lib.model.charts import ProportionalChart, Softmax
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.problem import Problem, refuse_life_cycle
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
 
@@ -72,17 +71,17 @@ class HPINN(Reference):
         problem, market, gamma = self.problem, self._market, self._gamma
         r, alpha, _, beta, _ = market.coefficients(time_left, y)
         covariance, cross = map(x.new_tensor, (market.covariance, market.cross_covariance))
-        v, slopes, bends = self._derivatives(self._inputs(time_left, x, y))
+        v, slopes, second = self._derivatives(self._inputs(time_left, x, y))
         ageing, v_xi, v_y = slopes[0], slopes[1], slopes[2:].T
         utility = problem.utility(x) * x ** (gamma - 1)
         marginal = 1 + (1 - gamma) * v + v_xi  # x V_x
-        curvature = gamma * marginal - (1 - gamma) * v_xi - bends[0]  # -x^2 V_xx
-        linear = marginal[:, None] * alpha + ((1 - gamma) * v_y + bends[1:-1].T) @ cross.T
+        curvature = gamma * marginal - (1 - gamma) * v_xi - second[0]  # -x^2 V_xx
+        linear = marginal[:, None] * alpha + ((1 - gamma) * v_y + second[1:-1].T) @ cross.T
         weights, _ = self.chart.proportions(self.latent(time_left, x, y))
         # The value fits the head's action, and the head the value's first-order condition.
         held, risk = weights.detach(), weights @ covariance
         portfolio = (linear * held).sum(1) - curvature * (risk.detach() * held).sum(1) / 2
-        hjb = r * marginal + portfolio + (beta * v_y).sum(1) + bends[-1] / 2
+        hjb = r * marginal + portfolio + (beta * v_y).sum(1) + second[-1] / 2
         hjb = hjb - ageing - problem.discount * (utility + v)
         at_horizon = _apply(self._value, self._inputs(0 * time_left, x, y))[:, 0]
         ascent = linear.detach() - curvature.detach()[:, None] * risk
@@ -96,16 +95,16 @@ class HPINN(Reference):
         """
         root = signal.new_tensor(self._market.factor_loading[:, : self._market.k].T)
         slopes = signal.new_tensor(np.diag(1 / self._reach))[:, None]
-        bends = torch.zeros_like(slopes)
+        second = torch.zeros_like(slopes)
         for depth, (weight, bias) in enumerate(self._value):
             if depth:
                 signal = signal.tanh()
                 shocks = torch.tensordot(root, slopes[2:], 1)
                 products = torch.cat([slopes[1] * slopes[1:], (shocks * shocks).sum(0, True)])
                 steepness = 1 - signal * signal
-                slopes, bends = steepness * slopes, steepness * (bends - 2 * signal * products)
-            signal, slopes, bends = signal @ weight + bias, slopes @ weight, bends @ weight
-        return signal[:, 0], slopes[..., 0], bends[..., 0]
+                slopes, second = steepness * slopes, steepness * (second - 2 * signal * products)
+            signal, slopes, second = signal @ weight + bias, slopes @ weight, second @ weight
+        return signal[:, 0], slopes[..., 0], second[..., 0]
 
     def _network(self, outputs: int) -> _Layers:
         """Three tanh layers, and a last one that starts small."""

@@ -6,12 +6,10 @@ from typing import Any
 import numpy as np
 
 from pgdpo_lib.checks import Array, whole
+from pgdpo_lib.model import CRRA, Domain, Market, Problem, States
 from pgdpo_lib.model.constraints import LongOnly, NoBorrowing
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.market import MAX_ASSETS, Factors, Market
-from pgdpo_lib.model.problem import Consumption, Problem
-from pgdpo_lib.model.states import States
-from pgdpo_lib.model.utility import CRRA
+from pgdpo_lib.model.market import MAX_ASSETS, Factors
+from pgdpo_lib.model.problem import Consumption
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.training import train
 

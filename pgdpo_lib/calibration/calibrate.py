@@ -10,7 +10,8 @@ import pandas as pd
 from pgdpo_lib.calibration.estimators import covariance, regress, shrunk_covariance
 from pgdpo_lib.calibration.observations import Observations, Sample, by_period, line_up
 from pgdpo_lib.checks import Array, listing, number
-from pgdpo_lib.model.market import Factors, Market
+from pgdpo_lib.model import Market
+from pgdpo_lib.model.market import Factors
 from pgdpo_lib.readers.errors import DataWarning
 
 _UNIT_ROOT_T = 2.86  # the 5% point of the Dickey-Fuller test with a constant

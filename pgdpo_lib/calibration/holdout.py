@@ -12,8 +12,7 @@ from pgdpo_lib.calibration.observations import MIN_OBSERVATIONS, by_period
 from pgdpo_lib.checks import number
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.solve import solve
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.utility import CRRA
+from pgdpo_lib.model import CRRA, Problem
 from pgdpo_lib.readers.errors import DataWarning
 from pgdpo_lib.readers.frequency import periods_per_year
 

@@ -1,12 +1,11 @@
 """Past the paper: a policy to call, and bounds on how good it is.
 
-The mathematics is in `equations` and `appraisal`, and the entry points in `solve`, `policy`,
-`simulation` and `evaluate`. The rest serves those:
+`solve.py` and `evaluate.py` are the way in. Each folder imports only from those above it:
 
-- the problem at a batch of states: `local_market`, `preferences`, `decoder`, `wealth_effects`;
-- a function of the state: `basis`, `wealth_axis`, `field`;
-- finding it: `coverage` and `factor_placement` (where), `design` (one slice),
-  `sweep` (through time);
-- income and mortality: `life`, `life_design`;
-- paths: `rules`, `stepping`, `sampling`; files: `storage`.
+- `numerics/`: a function of the state, and its integration back in time;
+- `dynamics/`: the market, the utility and the law of the state, at a batch of states;
+- `solver/`: the decoder, the adjoint's equation, and the grid on which that is solved;
+- `extensions/`: income, mortality, subsistence and limits that move, which plug into those;
+- `policy/`: how a rule is called, simulated and stored;
+- `certificate/`: a rule's value, and the dual bound.
 """

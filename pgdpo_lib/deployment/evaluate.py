@@ -8,22 +8,18 @@ from typing import Any, TypeGuard
 import numpy as np
 
 from pgdpo_lib.checks import whole
-from pgdpo_lib.deployment.appraisal import Appraiser, Estimate
-from pgdpo_lib.deployment.life import BROKE, hazard, is_broke, last_week, solvent
-from pgdpo_lib.deployment.policy import Policy
-from pgdpo_lib.deployment.preferences import Preferences
-from pgdpo_lib.deployment.rules import action_of
-from pgdpo_lib.deployment.sampling import Plan
-from pgdpo_lib.deployment.simulation import require_room, single_state
+from pgdpo_lib.deployment.certificate.appraisal import Appraiser
+from pgdpo_lib.deployment.certificate.estimate import Estimate
+from pgdpo_lib.deployment.certificate.sampling import Plan
+from pgdpo_lib.deployment.dynamics import StateSpace
+from pgdpo_lib.deployment.dynamics.random_steps import reversion
+from pgdpo_lib.deployment.extensions.assembly import state_space
+from pgdpo_lib.deployment.extensions.moving_limits import nonconvex_limit
+from pgdpo_lib.deployment.policy import Policy, action_of
+from pgdpo_lib.deployment.policy.simulation import require_room, single_state
+from pgdpo_lib.deployment.policy.storage import difference, signature
 from pgdpo_lib.deployment.solve import solve
-from pgdpo_lib.deployment.stepping import reversion
-from pgdpo_lib.deployment.storage import difference, signature
-from pgdpo_lib.deployment.wealth_effects import nonconvex_limit, probes
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.market import Market
-from pgdpo_lib.model.moving_bound import NO_BOUND
-from pgdpo_lib.model.problem import Problem, consumption_rates
-from pgdpo_lib.model.states import States
+from pgdpo_lib.model import Domain, Market, Problem, States
 
 
 @dataclass(frozen=True)
@@ -64,76 +60,71 @@ def evaluate(
     `guide` is a policy solved for this problem, whose adjoint gives the upper bound. By default
     it is `policy` itself if that qualifies, and else a fresh `solve`.
     """
-    start = solvent(problem, single_state(problem, t, wealth, factors, income))
-    seed = whole("seed", seed, 0)
-    _require_finite_value(problem, start)
-    paths, time_left = whole("paths", paths, 4, even=True), problem.horizon - t
-    if steps is None:
-        speed = reversion(problem.market, start).max(initial=0)
-        yearly = max(4 if problem.income else 8, 4 * speed)
-        steps = min(1000, math.ceil(max(64, time_left * yearly)))
-    steps = whole("steps", steps, 2) + steps % 2
-    require_room(paths, steps)
-    action_of(problem, policy, start)  # fails before any long work
+    space = state_space(problem)
+    start = space.solvent(single_state(problem, t, wealth, factors, income))
+    space.require_finite_value(start)
+    plan = _plan(space, start, seed, paths, steps)
+    action_of(space, policy, start)  # fails before any long work
     if guide is None and _solves(policy, problem) and policy.converged:
         guide = policy
     elif guide is None:
         guide = solve(problem, seed=seed, domain=_around(problem, start, None))
     elif not _solves(guide, problem):
         raise ValueError("guide must be a policy solved for this problem")
-    if start.wealth[0] <= (reserve := guide.field.axis.reserve(time_left)):
+    if start.wealth[0] <= (reserve := guide.field.axis.reserve(problem.horizon - t)):
         raise ValueError(
             f"wealth must exceed {reserve:.6g}, the cost of what must be consumed and left"
         )
-    end = problem.horizon - last_week(problem, time_left)
-    times = end - (end - t) * np.linspace(1, 0, steps + 1) ** 1.5
-    times[0], domain = t, _around(problem, start, guide.domain)
+    domain = _around(problem, start, guide.domain)
     with np.errstate(all="ignore"):
-        appraiser = Appraiser(problem, guide, domain, Plan(start, times, paths, seed))
+        appraiser = Appraiser(problem, guide, domain, plan)
         own = appraiser.decoded if policy is guide and guide.hedges else appraiser.value_of(policy)
+    obstacle = nonconvex_limit(problem, space.probes(domain))
+    return _report(own, appraiser, obstacle, problem.horizon - t, space.resolution)
+
+
+def _plan(space: StateSpace, start: States, seed: int, paths: int, steps: int | None) -> Plan:
+    """By default, enough steps for the fastest factor. They shorten towards the horizon."""
+    seed, paths = whole("seed", seed, 0), whole("paths", paths, 4, even=True)
+    t, horizon = start.t[0], space.problem.horizon
+    if steps is None:
+        yearly = max(space.steps_a_year, 4 * reversion(space.problem.market, start).max(initial=0))
+        steps = min(1000, math.ceil(max(64, (horizon - t) * yearly)))
+    steps = whole("steps", steps, 2) + steps % 2
+    require_room(paths, steps)
+    end = horizon - space.last_days(horizon - t)
+    times = end - (end - t) * np.linspace(1, 0, steps + 1) ** 1.5
+    return Plan(start, np.r_[t, times[1:]], paths, seed)
+
+
+def _report(
+    own: Estimate, appraiser: Appraiser, obstacle: str, time_left: float, resolution: float
+) -> Report:
+    """`resolution` is an error that both bounds share, so it is not in their gap."""
     if math.isinf(own.error):
         raise ValueError(
             "policy: its certainty equivalent is zero or overflows, so it cannot be evaluated"
         )
     lower, bound = math.exp(own.mean), appraiser.bound
-    obstacle = nonconvex_limit(problem, probes(problem, domain))
-    if not obstacle and (math.isinf(bound.error) or bound.is_lopsided):
+    if not obstacle and (math.isinf(bound.error) or bound.is_heavy_tailed):
         obstacle = "the guide is too rough at this start. Solve with a domain that contains it"
-    blur = BROKE if problem.income else 0.0  # shared by both bounds, so not in their gap
     # Half a bp a year, or what the sweep itself can miss near zero wealth.
-    negligible = max(0.5e-4 * max(time_left, 0.1), 10 * blur)
+    negligible = max(0.5e-4 * max(time_left, 0.1), 10 * resolution)
     if doubt := _doubt(own, (appraiser.decoded if obstacle else bound).mean, negligible):
         warnings.warn(
             f"evaluate cannot tell this policy's loss, which may be far from the one reported: "
             f"{doubt}. Is the policy ruinous in rare states?",
-            stacklevel=2,
+            stacklevel=3,
         )
-    lower_se = lower * math.hypot(own.error, blur)
+    lower_se = lower * math.hypot(own.error, resolution)
     if obstacle:
-        warnings.warn(f"evaluate gives no upper bound, since {obstacle}", stacklevel=2)
+        warnings.warn(f"evaluate gives no upper bound, since {obstacle}", stacklevel=3)
         return Report(lower, lower_se, *[math.inf] * 4)
     to_bp = 1e4 / time_left
     upper, gap = math.exp(bound.mean), Estimate(bound.units - own.units, bias=own.bias)
-    bounds = lower, lower_se, upper, upper * math.hypot(bound.error, blur)
+    values = lower, lower_se, upper, upper * math.hypot(bound.error, resolution)
     shares = {"loss_share": -math.expm1(-gap.mean), "loss_share_se": lower / upper * gap.error}
-    return Report(*bounds, to_bp * gap.mean, to_bp * gap.error, **shares)
-
-
-def _require_finite_value(problem: Problem, start: States) -> None:
-    if not (problem.income and is_broke(problem, start)[0]):
-        return
-    if (Preferences(problem.utility, Domain().wealth).gamma or 0) < 1:
-        return
-    if problem.bequest * hazard(problem, start.t)[0]:
-        cause = "mortality and a bequest, dying with nothing"
-    elif problem.consumption and consumption_rates(problem.consumption, start)[0, 1] < NO_BOUND:
-        cause = "a max_rate, nothing can be consumed, which"
-    else:
-        return
-    raise ValueError(
-        f"wealth must be positive here: with {cause} has a utility of minus infinity under "
-        "every policy"
-    )
+    return Report(*values, to_bp * gap.mean, to_bp * gap.error, **shares)
 
 
 def _solves(policy: object, problem: Problem) -> TypeGuard[Policy]:
@@ -155,7 +146,7 @@ def _around(problem: Problem, start: States, domain: Domain | None) -> Domain:
 def _doubt(own: Estimate, bound: float, negligible: float) -> str:
     """Why the loss that was estimated cannot be trusted; empty if it can."""
     loss = abs(bound - own.mean)
-    if own.outlier > max(0.05 * loss, negligible) or own.is_lopsided:
+    if own.outlier > max(0.05 * loss, negligible) or own.is_heavy_tailed:
         return "a few paths carry the mean"
     if own.mean - own.swept > 0.2 * loss + 3 * own.error + negligible:
         return "valuing it without sampling gives a larger loss than its paths show"

@@ -11,7 +11,7 @@ import scipy  # loads each of its parts on first use
 
 from pgdpo_lib.checks import Array, listing
 from pgdpo_lib.model.constraints import Affine, Constraint, Leverage, Smooth, VolatilityCap
-from pgdpo_lib.model.market import Diffusion, Market, is_affine
+from pgdpo_lib.model.market import Diffusion, is_affine
 from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound
 from pgdpo_lib.model.states import States
 
@@ -86,7 +86,7 @@ class FeasibleSet:
             total = (np.ones(market.n), result.leverage, False, result.labels[len(rows)])
             result = cls._from_rows([*rows, total], market.n, None, result.volatility)
         result.require_a_point()
-        if result.volatility and isinstance(market, Market) and is_affine(market):
+        if result.volatility and is_affine(market):
             result.require_room_below_the_cap(market.covariance)
         return replace(result, moving=moving)
 

@@ -1,4 +1,4 @@
-"""Labour income, and rates that depend on age."""
+"""Labour income: how it grows, when it ends, and how it moves with returns."""
 
 from dataclasses import dataclass
 from functools import lru_cache
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from pgdpo_lib.checks import Array, aligned, number
-from pgdpo_lib.model.market import Diffusion, Market
+from pgdpo_lib.model.market import Diffusion, Market, is_affine
+from pgdpo_lib.model.mortality import SAMPLED_AGES, at_ages
 from pgdpo_lib.model.states import States
 
 
@@ -37,6 +38,20 @@ class Income:
             raise ValueError("income replacement has no effect without a retirement date")
 
 
+def check_income(income: Income, market: Diffusion, horizon: float) -> None:
+    """Raise if this income does not fit the market or the horizon."""
+    end = horizon if income.retirement is None else income.retirement
+    if end > horizon:
+        raise ValueError(
+            f"income retirement is at t = {end:g}, past the horizon {horizon:g}. Both count years "
+            "from t = 0, not from birth"
+        )
+    at_ages("income growth", income.growth, end * SAMPLED_AGES)
+    return_covariance(income, market)
+    if is_affine(market):
+        constant_loading(income, market)
+
+
 def works(income: Income, t: Array) -> Array:
     """Whether each time is before retirement by more than rounding."""
     return t < (np.inf if income.retirement is None else income.retirement * (1 - 1e-14))
@@ -45,29 +60,6 @@ def works(income: Income, t: Array) -> Array:
 def pay(income: Income, t: Array) -> Array:
     """Income as a share of the salary, which retirement freezes but does not change."""
     return np.where(works(income, t), 1.0, income.replacement)
-
-
-def at_ages(name: str, rate: Any, t: Array, least: float = -np.inf) -> Array:
-    """A number, or a function of t that takes arrays or single numbers, at each time."""
-    if not len(t):
-        return t
-    if not callable(rate):
-        return np.full(len(t), float(rate))
-    times, where = np.unique(t, return_inverse=True)
-    times = np.r_[times, times[0]]  # an array of one would pass for a number
-    try:
-        try:
-            values = np.broadcast_to(np.asarray(rate(times.copy()), float), times.shape)
-        except (TypeError, ValueError):
-            values = np.array([rate(float(time)) for time in times], float).reshape(times.shape)
-    except (TypeError, ValueError, LookupError) as error:
-        raise ValueError(f"{name} must give one number for each t: {error}") from error
-    if (bad := ~(np.isfinite(values) & (values >= least))).any():
-        kind = "a finite number" if least < 0 else "finite and not negative"
-        raise ValueError(
-            f"{name} must be {kind}, but is {values[bad][0]:g} at t = {times[bad][0]:.4g}"
-        )
-    return values[where]
 
 
 def return_covariance(income: Income, market: Diffusion) -> Array:

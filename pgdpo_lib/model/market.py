@@ -2,7 +2,7 @@
 
 import warnings
 from abc import ABC, abstractmethod
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
 import torch
@@ -187,7 +187,7 @@ class Market(Diffusion, OwnsArrays):
         )
 
 
-def is_affine(market: Diffusion) -> bool:
+def is_affine(market: Diffusion) -> TypeGuard[Market]:
     """Whether this is a `Market` whose coefficients no subclass has rewritten."""
     return type(market).coefficients is Market.coefficients
 

@@ -49,3 +49,12 @@ class MovingBound:
         if (missing := np.isnan(values).any(1)).any():
             raise ValueError(f"{self} returned NaN at {states.describe(int(missing.argmax()))}")
         return values.clip(-NO_BOUND, NO_BOUND)
+
+
+def marginal_bounds(
+    bounds_at: Callable[[States], Array], states: States, width: Array | float
+) -> Array:
+    """d(x b)/dx of bounds (B, m), as a secant: exact for a limit in money, and safe at a kink."""
+    above, below = (states.with_wealth(states.wealth * (1 + side * width)) for side in (1, -1))
+    high, low = bounds_at(above), bounds_at(below)
+    return (high + low) / 2 + (high - low) / np.reshape(2 * width, (-1, 1))

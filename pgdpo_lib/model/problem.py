@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,9 +10,10 @@ import numpy as np
 from pgdpo_lib.checks import Array, number
 from pgdpo_lib.model.constraints import Constraint, Smooth
 from pgdpo_lib.model.feasible_set import FeasibleSet
-from pgdpo_lib.model.income import Income, at_ages, constant_loading, return_covariance
-from pgdpo_lib.model.market import Diffusion, Market, is_affine, support_of
-from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound
+from pgdpo_lib.model.income import Income, check_income
+from pgdpo_lib.model.market import Diffusion, Market, support_of
+from pgdpo_lib.model.mortality import checked_mortality
+from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound, marginal_bounds
 from pgdpo_lib.model.states import States
 from pgdpo_lib.model.utility import CRRA, Utility
 
@@ -110,26 +112,21 @@ class Problem:
             raise ValueError(
                 "bequest must be greater than 0 without consumption, or nothing counts"
             )
-        self._check_life()
+        object.__setattr__(self, "mortality", checked_mortality(self.mortality, self.horizon))
+        if self.income:
+            check_income(self.income, self.market, self.horizon)
 
-    def _check_life(self) -> None:
-        income, market, ages = self.income, self.market, np.arange(1024) / 1024
-        if not callable(self.mortality):
-            hazard = 0 if self.mortality is None else self.mortality
-            object.__setattr__(self, "mortality", number("mortality", hazard, at_least=0))
-        at_ages("mortality", self.mortality, self.horizon * ages, least=0)
-        if not income:
-            return
-        end = self.horizon if income.retirement is None else income.retirement
-        if end > self.horizon:
+    def _time_left(self, states: States) -> Array:
+        if (k := states.factors.shape[1]) != self.market.k:
+            raise ValueError(f"factors: the market has {self.market.k}, but {k} are given")
+        if states.income is not None and not self.income:
+            raise ValueError("income is given, but the problem has none")
+        t, slack = states.t, 1e-12 * self.horizon
+        if (outside := (t < -slack) | (t > self.horizon + slack)).any():
             raise ValueError(
-                f"income retirement is at t = {end:g}, past the horizon {self.horizon:g}. Both "
-                "count years from t = 0, not from birth"
+                f"t must lie between 0 and the horizon {self.horizon:g}: {t[outside][0]}"
             )
-        at_ages("income growth", income.growth, end * ages)
-        return_covariance(income, market)
-        if isinstance(market, Market) and is_affine(market):
-            constant_loading(income, market)
+        return (self.horizon - t).clip(0, self.horizon)
 
     def affine_market(self, purpose: str) -> Market:
         """The market, if its covariance is constant as `purpose` requires."""
@@ -154,3 +151,12 @@ def refuse_life_cycle(problem: Problem, purpose: str) -> None:
     """The paper's algorithm and its benchmarks know neither income nor death."""
     if problem.income or problem.mortality:
         raise ValueError(f"problem: {purpose} takes no income or mortality; use solve")
+
+
+def propensity(problem: Problem, states: States, rate: Array, width: Array | float) -> Array:
+    """dC/dx of the bound on consumption that is nearest to this rate."""
+    if not (problem.consumption and problem.consumption._moves):
+        return rate
+    rates_at = partial(consumption_rates, problem.consumption)
+    slopes = marginal_bounds(rates_at, states, width)
+    return np.where(rate >= rates_at(states)[:, 1], slopes[:, 1], slopes[:, 0])

@@ -23,14 +23,12 @@ _ROWS = ("matrix", "bound", "equality")
 
 def own_code(problem: Problem) -> list[str]:
     """The parts of a problem that are the user's code, which no record can hold."""
-    consumption = problem.consumption
-    rates = (consumption.min_rate, consumption.max_rate) if consumption else ()
     is_smooth = any(isinstance(constraint, Smooth) for constraint in problem.constraints)
     parts = {
         "market": not is_affine(problem.market) or problem.market.support is not None,
         "utility": type(problem.utility) not in (CRRA, Subsistence),
         "constraints": is_smooth or bool(problem.feasible.moving),
-        "consumption": any(map(callable, rates)),
+        "consumption": bool(problem.consumption and problem.consumption._moves),
         "income growth": bool(problem.income and callable(problem.income.growth)),
         "mortality": callable(problem.mortality),
     }

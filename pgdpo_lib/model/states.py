@@ -1,14 +1,17 @@
 """Batches of states and of controls."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from pgdpo_lib.checks import Array, OwnsArrays, floats
 
-if TYPE_CHECKING:
-    from pgdpo_lib.model.problem import Problem
+
+class _Problem(Protocol):
+    """`Problem` is built on states, so they know no more of it than this."""
+
+    def _time_left(self, states: "States") -> Array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,6 +56,11 @@ class States(OwnsArrays):
         """The same times, factors and income at other wealth."""
         return States(self.t, wealth, self.factors, income=self.income)
 
+    def _scaled(self, factor: Array) -> "States":
+        """The same states with all money multiplied by `factor`."""
+        income = None if self.income is None else factor * self.income
+        return States(self.t, factor * self.wealth, self.factors, income=income)
+
     def describe(self, index: int) -> str:
         """One state, for an error message."""
         parts = [f"t = {self.t[index]:.4g}", f"wealth = {self.wealth[index]:.4g}"]
@@ -62,20 +70,9 @@ class States(OwnsArrays):
             parts.append(f"income = {self.income[index]:.4g}")
         return f"state {index} ({', '.join(parts)})"
 
-    def time_left(self, problem: "Problem") -> Array:
+    def time_left(self, problem: _Problem) -> Array:
         """T - t, after checking that these are states of `problem`."""
-        if self.factors.shape[1] != problem.market.k:
-            raise ValueError(
-                f"factors: the market has {problem.market.k}, but {self.factors.shape[1]} are given"
-            )
-        if self.income is not None and not problem.income:
-            raise ValueError("income is given, but the problem has none")
-        slack = 1e-12 * problem.horizon
-        if (outside := (self.t < -slack) | (self.t > problem.horizon + slack)).any():
-            raise ValueError(
-                f"t must lie between 0 and the horizon {problem.horizon:g}: {self.t[outside][0]}"
-            )
-        return (problem.horizon - self.t).clip(0, problem.horizon)
+        return problem._time_left(self)
 
 
 def _checked_income(income: Any, wealth: Array, size: int) -> Array:

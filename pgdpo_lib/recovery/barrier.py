@@ -10,8 +10,8 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from pgdpo_lib.checks import Array, number, whole
+from pgdpo_lib.model import Control
 from pgdpo_lib.model.constraints import Smooth
-from pgdpo_lib.model.states import Control
 from pgdpo_lib.progress import progress
 from pgdpo_lib.recovery.hamiltonian import Hamiltonian
 from pgdpo_lib.recovery.newton import SOLVERS, BarrierProblem
@@ -113,11 +113,11 @@ class _Stage:
         """Minus the Hessian of H: Q for the weights, and -x^2 U'' for the rate of consumption."""
         local, extra = self._hamiltonian, int(self._consumes)
         risk = self._free.T @ torch.from_numpy(local.covariance) @ self._free
-        bend = torch.from_numpy(local.curvature)[:, None, None] * pad(risk, (0, extra, 0, extra))
+        hessian = torch.from_numpy(local.curvature)[:, None, None] * pad(risk, (0, extra, 0, extra))
         if self._consumes:
             curvature = local.problem.utility.derivatives(self.control(z)[1])[1]
-            bend[:, -1, -1] = -(self._state[1] ** 2) * curvature
-        return bend
+            hessian[:, -1, -1] = -(self._state[1] ** 2) * curvature
+        return hessian
 
     def _curved_slack(self, z: Tensor) -> Tensor:
         (t, wealth, factors), (weights, consumption) = self._state, self.control(z)

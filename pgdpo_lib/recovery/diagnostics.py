@@ -4,7 +4,7 @@ import numpy as np
 import torch
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model.states import Control
+from pgdpo_lib.model import Control
 from pgdpo_lib.recovery.hamiltonian import Hamiltonian, recover_qp
 
 

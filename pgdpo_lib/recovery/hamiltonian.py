@@ -9,9 +9,8 @@ from torch import Tensor
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.shift import Shift
 from pgdpo_lib.checks import Array, OwnsArrays, floats
+from pgdpo_lib.model import Control, Problem, States, refuse_life_cycle
 from pgdpo_lib.model.market import coefficients_inside
-from pgdpo_lib.model.problem import Problem, refuse_life_cycle
-from pgdpo_lib.model.states import Control, States
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 

@@ -62,11 +62,11 @@ class BarrierProblem:
         stiffness = eps[:, None] / slack**2
         if solver == "dense":
             units = torch.eye(z.shape[1], dtype=z.dtype)[:, None].expand(-1, len(z), -1)
-            bend = self.concavity(z) if self.concavity else smooth_product(units).transpose(0, 1)
+            hessian = self.concavity(z) if self.concavity else smooth_product(units).transpose(0, 1)
             wide = self.matrix.count_nonzero(1) > 1  # the other rows add only to the diagonal
-            bend = bend + (self.matrix[wide].T * stiffness[:, None, wide]) @ self.matrix[wide]
-            bend.diagonal(0, 1, 2).add_(stiffness[:, ~wide] @ self.matrix[~wide] ** 2)
-            return gradient, _solve_dense(bend, gradient)
+            hessian = hessian + (self.matrix[wide].T * stiffness[:, None, wide]) @ self.matrix[wide]
+            hessian.diagonal(0, 1, 2).add_(stiffness[:, ~wide] @ self.matrix[~wide] ** 2)
+            return gradient, _solve_dense(hessian, gradient)
 
         def product(vector: Tensor) -> Tensor:
             return smooth_product(vector) + (stiffness * (vector @ self.matrix.T)) @ self.matrix
@@ -94,12 +94,12 @@ class BarrierProblem:
 def _solve_dense(curvature: Tensor, gradient: Tensor) -> Tensor:
     root, failed = torch.linalg.cholesky_ex(curvature)
     direction = torch.cholesky_solve(gradient[..., None], root)[..., 0]
-    if (bent := (failed > 0) & curvature.sum((1, 2)).isfinite()).any():
+    if (indefinite := (failed > 0) & curvature.sum((1, 2)).isfinite()).any():
         # A nonconvex constraint can spoil concavity: flipped eigenvalues still give an ascent.
-        values, vectors = torch.linalg.eigh(curvature[bent])
+        values, vectors = torch.linalg.eigh(curvature[indefinite])
         values = torch.maximum(values.abs(), 1e-15 * values.abs().amax(1, keepdim=True))
-        scaled = (gradient[bent, None] @ vectors) / values[:, None]
-        direction[bent] = (scaled @ vectors.mT)[:, 0]
+        scaled = (gradient[indefinite, None] @ vectors) / values[:, None]
+        direction[indefinite] = (scaled @ vectors.mT)[:, 0]
     return direction
 
 
@@ -111,11 +111,11 @@ def _solve_cg(product: Callable[[Tensor], Tensor], gradient: Tensor, diagonal: T
     going = first > 0
     for _ in range(10 * gradient.shape[1]):
         image = product(search)
-        bend = (search * image).sum(1, keepdim=True)
-        going = going & (bend > 0) & (energy > 1e-14 * first)
+        curvature = (search * image).sum(1, keepdim=True)
+        going = going & (curvature > 0) & (energy > 1e-14 * first)
         if not going.any():
             break
-        length = torch.where(going, energy / bend, 0)
+        length = torch.where(going, energy / curvature, 0)
         solution, residual = solution + length * search, residual - length * image
         previous, energy = energy, (residual**2 / diagonal).sum(1, keepdim=True)
         search = residual / diagonal + torch.where(going, energy / previous, 0) * search

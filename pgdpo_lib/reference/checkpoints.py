@@ -13,10 +13,8 @@ import torch
 from filelock import FileLock
 
 from pgdpo_lib.files import load_archive, project_root, save_archive
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.problem import Problem
+from pgdpo_lib.model import CRRA, Domain, Problem
 from pgdpo_lib.model.serialisation import fingerprint, own_code
-from pgdpo_lib.model.utility import CRRA
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.optimiser import Adam
 

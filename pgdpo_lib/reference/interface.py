@@ -6,9 +6,8 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
+from pgdpo_lib.model import Control, Problem, States
 from pgdpo_lib.model.charts import Chart, Identity, ProportionalChart
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.states import Control, States
 
 
 class Reference(ABC):

@@ -11,8 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.market import Market, is_affine
+from pgdpo_lib.model import Domain, is_affine
 from pgdpo_lib.model.transition import ReducedStep, Summary, step
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.table import Table, summaries
@@ -45,7 +44,7 @@ def mean_payoff(
     elapsed = torch.arange(steps, device=device)[:, None] * h
     lefts, increments = time_left - elapsed, noise * h.sqrt()[:, None]
     consumed = []
-    if isinstance(market, Market) and is_affine(market):
+    if is_affine(market):
         reduced = ReducedStep(market, market.k + 1, torch.float32, device)
         path = [factors.T]
         for increment in increments[:-1]:

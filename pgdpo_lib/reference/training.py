@@ -6,8 +6,7 @@ import numpy as np
 import torch
 
 from pgdpo_lib.checks import number, whole
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.problem import Problem, refuse_life_cycle
+from pgdpo_lib.model import Domain, Problem, refuse_life_cycle
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.checkpoints import Checkpoints

@@ -12,14 +12,7 @@ from pgdpo_lib.reproduce.claims import FAILS, HOLDS, KINDS, UNTESTED, Tested
 from pgdpo_lib.reproduce.comparison import markdown, markdown_beside_paper
 from pgdpo_lib.reproduce.ledger import Ledger
 from pgdpo_lib.reproduce.reasons import NO_FIGURE, with_figures
-from pgdpo_lib.reproduce.verdicts import (
-    AGREES,
-    BETTER,
-    DIFFERS,
-    INFORMATIVE,
-    NOT_COMPARABLE,
-    RULES,
-)
+from pgdpo_lib.reproduce.verdicts import AGREES, BETTER, DIFFERS, INFORMATIVE, NOT_COMPARABLE, RULES
 
 FIGURE = "comparison.png"
 

@@ -7,16 +7,8 @@ import numpy as np
 import torch
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model.income import Income, at_ages, constant_loading, spanned_loading, works
-from pgdpo_lib.model.market import (
-    Coefficients,
-    Diffusion,
-    Market,
-    coefficients_inside,
-    interior_of,
-    is_affine,
-)
-from pgdpo_lib.model.states import States
+from pgdpo_lib.model import Diffusion, States, is_affine
+from pgdpo_lib.model.market import Coefficients, coefficients_inside, interior_of
 
 MAX_MOVING_ASSETS = 300
 _NUMBERS_AT_ONCE = 2**20  # larger blocks of loadings fall out of the processor's cache
@@ -39,7 +31,7 @@ class Local(NamedTuple):
     loading: Array  # v, (B, n, d)
     factor_drift: Array  # (B, k)
     factor_loading: Array  # (B, k, d)
-    salary_variance: Array | None = None  # of the last factor, which also has a shock of its own
+    last_variance: Array | None = None  # of the last factor, if that also has a shock of its own
 
     def hedge(self, slope: Array) -> Array:
         """Sigma_RY times `slope` (B, k)."""
@@ -53,32 +45,26 @@ class Local(NamedTuple):
         covariance[:, 0, 0] = np.einsum("bd,bd->b", exposure, exposure)
         covariance[:, 0, 1:] = covariance[:, 1:, 0] = _times(exposure, noise.mT)
         covariance[:, 1:, 1:] = noise @ noise.mT
-        if self.salary_variance is not None:
-            covariance[:, -1, -1] = self.salary_variance
+        if self.last_variance is not None:
+            covariance[:, -1, -1] = self.last_variance
         premium = np.einsum("bn,bn->b", weights, self.excess_return)
         return Motion(self.risk_free, premium, self.factor_drift, covariance)
 
 
-def in_blocks(
-    market: Diffusion, states: States, income: Income | None = None
-) -> Iterator[tuple[slice, Local]]:
-    """The coefficients at all these states, in blocks of a size that memory can hold.
-
-    With `income`, log salary is one more factor.
-    """
+def in_blocks(market: Diffusion, states: States) -> Iterator[tuple[slice, Local]]:
+    """The coefficients at all these states, in blocks of a size that memory can hold."""
     first, size = 0, max(2, _NUMBERS_AT_ONCE // market.n ** (1 if is_affine(market) else 2))
     while first < max(len(states), 1):
         part = slice(first, first + size)
-        local = _coefficients(market, some := states if size >= len(states) else states[part])
-        yield part, _with_salary(local, market, income, some) if income else local
+        local = _coefficients(market, states if size >= len(states) else states[part])
+        yield part, local
         first, size = first + size, max(2, _NUMBERS_AT_ONCE // market.n ** (local.loading.ndim - 1))
 
 
-def motion_of(
-    market: Diffusion, states: States, weights: Array, income: Income | None = None
-) -> Motion:
-    blocks = in_blocks(market, states, income)
-    return joined([local.motion(weights[part]) for part, local in blocks])
+def in_cash(market: Diffusion, states: States) -> Motion:
+    """The motion with no risky holding: the short rate, and the law of the factors."""
+    blocks = in_blocks(market, states)
+    return joined([local.motion(np.zeros(local.excess_return.shape)) for _, local in blocks])
 
 
 def joined(blocks: list[Motion]) -> Motion:
@@ -94,28 +80,9 @@ def _times(rows: Array, matrix: Array) -> Array:
     return rows @ matrix if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]
 
 
-def _with_salary(local: Local, market: Diffusion, income: Income, states: States) -> Local:
-    working, growth = works(income, states.t), np.zeros(len(states))
-    growth[working] = at_ages("income growth", income.growth, states.t[working])
-    if isinstance(market, Market) and is_affine(market):
-        spanned = constant_loading(income, market)
-    else:
-        spanned = spanned_loading(income, market, local.loading, states)
-    is_alike = len(states) and working.min() == working.max()  # keeps a shared loading shared
-    row = (working[0] if is_alike else working[:, None]) * spanned
-    noise, variance = local.factor_loading, working * income.volatility**2
-    leading = np.broadcast_shapes(row.shape[:-1], noise.shape[:-2])
-    rows = [np.broadcast_to(a, leading + a.shape[-2:]) for a in (noise, row[..., None, :])]
-    return local._replace(
-        factor_drift=np.column_stack([local.factor_drift, growth - variance / 2]),
-        factor_loading=np.concatenate(rows, -2),
-        salary_variance=variance,
-    )
-
-
 def _coefficients(market: Diffusion, states: States) -> Local:
     count, n, k = len(states), market.n, market.k
-    if isinstance(market, Market) and is_affine(market):  # the same numbers, without torch
+    if is_affine(market):  # the same numbers, without torch
         drift = (market.factor_mean - states.factors) @ market.speed_matrix.T
         rate, excess = np.full(count, market.risk_free), market.expected_excess(states.factors)
         return Local(rate, excess, market.return_loading, drift, market.factor_loading)

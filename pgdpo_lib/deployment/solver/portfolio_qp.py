@@ -1,4 +1,4 @@
-"""The paper's decoder, with every coefficient and limit taken at the state."""
+"""The decoder's QP at a batch of states, with every coefficient and limit taken at the state."""
 
 from dataclasses import replace
 from typing import NoReturn
@@ -6,20 +6,12 @@ from typing import NoReturn
 import numpy as np
 
 from pgdpo_lib.checks import Array, listing
-from pgdpo_lib.deployment.local_market import Local, Motion, in_blocks, joined
+from pgdpo_lib.deployment.dynamics import Local, Motion, StateSpace
+from pgdpo_lib.deployment.dynamics.local_market import joined
+from pgdpo_lib.model import Problem, States
 from pgdpo_lib.model.constraints import Smooth
 from pgdpo_lib.model.feasible_set import InfeasibleError
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.states import States
-from pgdpo_lib.recovery.qp import (
-    KKT_TOLERANCE,
-    Batch,
-    QuadraticProgram,
-    Solution,
-    attempt,
-    is_singular,
-    unsolved,
-)
+from pgdpo_lib.recovery import qp
 from pgdpo_lib.recovery.screening import ScreenedProgram
 
 
@@ -31,56 +23,54 @@ def refuse_smooth(problem: Problem) -> None:
         )
 
 
-class Decoder:
+class PortfolioQP:
     """Maximises pi'(alpha + Sigma_RY slope) - aversion pi'Sigma pi / 2 within the limits.
 
-    A `warm` decoder learns from call to call which assets matter. That is much faster, but the last
+    A `warm` one learns from call to call which assets matter. That is much faster, but the last
     digits of an answer then depend on earlier calls.
     """
 
-    def __init__(self, problem: Problem, warm: bool) -> None:
-        refuse_smooth(problem)
-        self._problem, self._kind = problem, ScreenedProgram if warm else QuadraticProgram
-        self._programs: dict[bool, tuple[Array, QuadraticProgram]] = {}
+    def __init__(self, space: StateSpace, warm: bool) -> None:
+        refuse_smooth(space.problem)
+        self._space, self._problem = space, space.problem
+        self._kind = ScreenedProgram if warm else qp.QuadraticProgram
+        self._programs: dict[bool, tuple[Array, qp.QuadraticProgram]] = {}
 
-    def __call__(self, states: States, aversion: Array, slope: Array) -> tuple[Solution, Motion]:
+    def __call__(self, states: States, aversion: Array, slope: Array) -> tuple[qp.Solution, Motion]:
         """The best weights, with multipliers in units of yearly return, and their motion."""
         feasible, solutions, motions = self._problem.feasible, [], []
-        for part, local in in_blocks(self._problem.market, states, self._problem.income):
-            batch = Batch(
+        for part, local in self._space.coefficients(states):
+            batch = qp.Batch(
                 (local.excess_return + local.hedge(slope[part])) / aversion[part, None],
                 local.loading if local.loading.ndim == 3 else None,
                 feasible.bounds_at(states[part]) if feasible.moving else None,
             )
-            weights, multipliers, residual = attempt(self._program(local, states, part), batch)
-            if (failed := ~(residual <= KKT_TOLERANCE)).any():
+            weights, multipliers, residual = qp.attempt(self._program(local, states, part), batch)
+            if (failed := ~(residual <= qp.KKT_TOLERANCE)).any():
                 i = int(failed.argmax())
                 loading = local.loading if batch.loading is None else local.loading[i]
                 self._explain(states, part.start + i, loading @ loading.T, residual[i])
             solutions.append((weights, aversion[part, None] * multipliers, residual))
             motions.append(local.motion(weights))
-        return Solution(*map(np.concatenate, zip(*solutions, strict=True))), joined(motions)
+        return qp.Solution(*map(np.concatenate, zip(*solutions, strict=True))), joined(motions)
 
-    def _program(self, local: Local, states: States, part: slice) -> QuadraticProgram:
+    def _program(self, local: Local, states: States, part: slice) -> qp.QuadraticProgram:
         moves, feasible = local.loading.ndim == 3, self._problem.feasible
         loading, program = self._programs.get(moves, (local.loading, None))
-        if program and (
-            moves or loading is local.loading or np.array_equal(loading, local.loading)
-        ):
+        is_same = moves or loading is local.loading or np.array_equal(loading, local.loading)
+        if program and is_same:
             return program
         covariance = np.eye(self._problem.market.n) if moves else local.loading @ local.loading.T
-        if is_singular(covariance[None])[0]:
+        if qp.is_singular(covariance[None])[0]:
             self._explain(states, part.start, covariance, np.inf)
-        self._programs[moves] = (
-            np.zeros(0) if moves else local.loading,
-            self._kind(covariance, feasible),
-        )
-        return self._programs[moves][1]
+        program = self._kind(covariance, feasible)
+        self._programs[moves] = np.zeros(0) if moves else local.loading, program
+        return program
 
     def _explain(self, states: States, i: int, covariance: Array, residual: float) -> NoReturn:
         feasible, where = self._problem.feasible, states.describe(i)
         source = f"{type(self._problem.market).__name__}.coefficients"
-        if is_singular(covariance[None])[0]:
+        if qp.is_singular(covariance[None])[0]:
             raise ValueError(
                 f"market: {source} gives a singular covariance at {where}. If the factors never "
                 "go there, give the market a support"
@@ -98,4 +88,4 @@ class Decoder:
             ]
             detail = f", at {where}, with what {listing(culprits or [source])} gives there"
             raise InfeasibleError(error.conflict, detail) from None
-        raise ValueError(f"the QP at {where} {unsolved(residual)}")
+        raise ValueError(f"the QP at {where} {qp.unsolved(residual)}")

@@ -8,13 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, aligned, floats, number
-from pgdpo_lib.deployment.equations import Action
-from pgdpo_lib.deployment.life import is_broke
-from pgdpo_lib.deployment.local_market import motion_of
-from pgdpo_lib.model.income import pay
-from pgdpo_lib.model.market import support_of
-from pgdpo_lib.model.problem import Problem, consumption_rates
-from pgdpo_lib.model.states import Control, States
+from pgdpo_lib.deployment.dynamics import StateSpace
+from pgdpo_lib.deployment.extensions.assembly import state_space
+from pgdpo_lib.deployment.solver import Action
+from pgdpo_lib.model import Control, Problem, States
+from pgdpo_lib.model.problem import consumption_rates
 
 _FEASIBILITY_TOLERANCE = 1e-7
 
@@ -31,56 +29,41 @@ def read_states(problem: Problem, t: Any, wealth: Any, factors: Any, income: Any
         factors = aligned("factors", factors, (market.k,), (names,))
     elif market.k == 1 and floats("factors", factors).ndim == 1:
         factors = np.asarray(factors, dtype=float)[:, None]
-    _require_income(problem, income)
-    states = States(t, wealth, factors, income=income)
-    states.time_left(problem)
-    if problem.income and np.any(states.income * (pay(problem.income, states.t) == 0)):
-        raise ValueError("income must be 0 from retirement on, since the replacement is 0")
-    lowest, highest = support_of(market)
-    if (outside := ((states.factors < lowest) | (states.factors > highest)).any(1)).any():
-        where = states.describe(int(outside.argmax()))
-        raise ValueError(f"factors lie outside the market's support at {where}")
-    return states
+    return state_space(problem).states(t, wealth, factors, income)
 
 
-def _require_income(problem: Problem, income: Any) -> None:
-    if problem.income and income is None:
-        raise ValueError("income must be given, as income=, the yearly flow at that moment")
+def _call(space: StateSpace, method: Callable[..., Any], states: States) -> Any:
+    """A function of the state, which is told the space's `extras` only if it takes them."""
+    extras = {
+        name: getattr(states, name)
+        for name in space.extras
+        for parameter in inspect.signature(method).parameters.values()
+        if parameter.name == name or parameter.kind is parameter.VAR_KEYWORD
+    }
+    return method(states.t, states.wealth, states.factors, **extras)
 
 
-def _call(method: Callable[..., Any], states: States) -> Any:
-    """A function of the state, which is told the income only if it takes that argument."""
-    arguments = (states.t, states.wealth, states.factors)
-    if states.income is not None:
-        for parameter in inspect.signature(method).parameters.values():
-            if parameter.name == "income" or parameter.kind is parameter.VAR_KEYWORD:
-                return method(*arguments, income=states.income)
-    return method(*arguments)
-
-
-def action_of(problem: Problem, policy: Any, states: States, checked: Any = True) -> Action:
+def action_of(space: StateSpace, policy: Any, states: States, checked: Any = True) -> Action:
     """What any policy does, which must be feasible at the states that are `checked`.
 
     A policy has `control(states)`, or `weights(t, wealth, factors)` and, if the problem has
     consumption, `consumption(t, wealth, factors)`. Either may also take `income`.
     """
-    weights, amount = _control(problem, policy, states)
-    action = Action(
-        motion_of(problem.market, states, weights, problem.income), amount / states.wealth
-    )
+    weights, amount = _control(space, policy, states)
+    action = Action(space.motion(states, weights), amount / states.wealth)
     if np.any(checked):
-        _require_feasible(problem, states, weights, action, checked)
-        if states.income is not None:
-            overspends = checked & is_broke(problem, states) & (amount > states.income)
-            _require_no_borrowing(problem, policy, states[overspends].with_wealth(0))
+        _require_feasible(space.problem, states, weights, action, checked)
+        overspends = checked & space.is_broke(states) & (amount > space.most_spent(states))
+        if overspends.any():
+            _require_no_borrowing(space, policy, states[overspends].with_wealth(0))
     return action
 
 
-def _control(problem: Problem, policy: Any, states: States) -> Control:
-    market, count = problem.market, len(states)
+def _control(space: StateSpace, policy: Any, states: States) -> Control:
+    problem, market, count = space.problem, space.problem.market, len(states)
     if hasattr(policy, "control"):
         own = getattr(policy, "problem", problem)
-        if problem.income and not own.income:
+        if space.extras and not state_space(own).extras:
             states = States(states.t, states.wealth, states.factors)
         weights, amount = policy.control(states)
         names = own.market.assets
@@ -90,8 +73,8 @@ def _control(problem: Problem, policy: Any, states: States) -> Control:
         for method in ["weights"] + ["consumption"] * bool(problem.consumption):
             if not callable(getattr(policy, method, None)):
                 raise ValueError(f"policy must have a method {method}(t, wealth, factors)")
-        weights = _call(policy.weights, states)
-        amount = _call(policy.consumption, states) if problem.consumption else 0.0
+        weights = _call(space, policy.weights, states)
+        amount = _call(space, policy.consumption, states) if problem.consumption else 0.0
     rows = len(weights) if np.ndim(weights) == 2 and len(weights) == count else 1
     if np.ndim(weights) == 2:
         weights = aligned("policy weights", weights, (rows, market.n), (None, market.assets))
@@ -105,11 +88,9 @@ def _control(problem: Problem, policy: Any, states: States) -> Control:
     return Control(weights, np.broadcast_to(amounts.reshape(-1), count))
 
 
-def _require_no_borrowing(problem: Problem, policy: Any, broke: States) -> None:
-    if not len(broke):
-        return
+def _require_no_borrowing(space: StateSpace, policy: Any, broke: States) -> None:
     with np.errstate(all="ignore"):
-        ratio = _control(problem, policy, broke).consumption / broke.income
+        ratio = _control(space, policy, broke).consumption / space.most_spent(broke)
     if ratio.max() > 1 + _FEASIBILITY_TOLERANCE:
         raise ValueError(
             f"policy is infeasible: with no wealth, it consumes {ratio.max():.4g} times its income "
@@ -150,7 +131,7 @@ class FeedbackRule:
 
     def control(self, states: States) -> Control:
         """Weights and consumption together, as arrays."""
-        _require_income(self.problem, states.income)
+        state_space(self.problem).require_extras(states.income)
         return Control(self._weights(states), self._consumption(states))
 
     def weights(
@@ -208,5 +189,5 @@ class FixedWeights(FeedbackRule):
 
     def _consumption(self, states: States) -> Array:
         if callable(self._spending):
-            return _call(self._spending, states)
+            return _call(state_space(self.problem), self._spending, states)
         return self._spending * states.wealth

@@ -5,12 +5,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgdpo_lib.checks import Array, number, whole
-from pgdpo_lib.deployment.decoder import refuse_smooth
-from pgdpo_lib.deployment.life import solvent
-from pgdpo_lib.deployment.rules import action_of, read_states, warmed
-from pgdpo_lib.deployment.stepping import advance, root_of
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.states import States
+from pgdpo_lib.deployment.dynamics.random_steps import root_of
+from pgdpo_lib.deployment.dynamics.state_space import Step
+from pgdpo_lib.deployment.extensions.assembly import state_space
+from pgdpo_lib.deployment.numerics import WealthAxis
+from pgdpo_lib.deployment.policy.rules import action_of, read_states, warmed
+from pgdpo_lib.deployment.solver.portfolio_qp import refuse_smooth
+from pgdpo_lib.model import Problem, States
 from pgdpo_lib.progress import progress
 
 MAX_PATH_POINTS = 20_000_000
@@ -28,10 +29,8 @@ class Paths(NamedTuple):
     factors: Array
 
 
-class _PathsWithIncome(Paths):
-    """Also `income` (paths, J). It is no field, so that four values can still be unpacked."""
-
-    income: Array
+class _LongerPaths(Paths):
+    """Takes more of the state as attributes, so that four values can still be unpacked."""
 
 
 def simulate(
@@ -56,27 +55,24 @@ def simulate(
     rng = np.random.default_rng(whole("seed", seed, 0))
     times = np.linspace(t, problem.horizon, steps + 1)
     policy, states, history = warmed(policy), start[np.zeros(paths, dtype=int)], []
-    h = times[1] - times[0]
+    space, axis = state_space(problem), WealthAxis()
     for j in progress(range(steps + 1), "simulating"):
-        motion, rate, _ = action_of(problem, policy, at := solvent(problem, states))
-        spent = rate * at.wealth
-        if states.income is not None:
-            spent = np.minimum(spent, states.income + states.wealth / h)
-        history.append([states.wealth, spent, states.factors, states.income])
+        motion, rate, _ = action_of(space, policy, at := space.solvent(states))
+        spent = np.minimum(rate * at.wealth, space.most_spent(states, times[1] - times[0]))
+        extras = (getattr(states, name) for name in space.extras)
+        history.append([states.wealth, spent, states.factors, *extras])
         if j < steps:
             root = root_of(motion.covariance)
-            normals = rng.standard_normal((paths, root.shape[1]))
             growth = motion.risk_free + motion.premium - motion.covariance[:, 0, 0] / 2
             drift = np.column_stack([growth, motion.factor_drift])
-            states = advance(problem, states, times[j + 1], spent, drift, root, normals)
+            step = Step(drift, root, rng.standard_normal((paths, root.shape[1])))
+            states = space.advance(states, times[j + 1], spent, step, axis)
     if not problem.bequest:  # what is left at the horizon would be consumed in no time
         history[-1][1] = history[-2][1]
-    *parts, incomes = zip(*history, strict=True)
-    series = [np.stack(part, 1) for part in parts]
-    if not problem.income:
-        return Paths(times, *series)
-    result = _PathsWithIncome(times, *series)
-    result.income = np.stack(incomes, 1)
+    series = [np.stack(part, 1) for part in zip(*history, strict=True)]
+    result = (_LongerPaths if space.extras else Paths)(times, *series[:3])
+    for name, values in zip(space.extras, series[3:], strict=True):
+        setattr(result, name, values)
     return result
 
 

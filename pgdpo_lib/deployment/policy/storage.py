@@ -8,18 +8,15 @@ import torch
 from scipy.interpolate import make_interp_spline
 
 from pgdpo_lib.checks import Array, listing
-from pgdpo_lib.deployment.basis import Basis, Warp
-from pgdpo_lib.deployment.field import Field, clock
-from pgdpo_lib.deployment.life import hazard
-from pgdpo_lib.deployment.local_market import in_blocks
-from pgdpo_lib.deployment.wealth_axis import WealthAxis
-from pgdpo_lib.deployment.wealth_effects import probes
+from pgdpo_lib.deployment.extensions.assembly import state_space
+from pgdpo_lib.deployment.extensions.mortality import hazard
+from pgdpo_lib.deployment.numerics import Field, WealthAxis
+from pgdpo_lib.deployment.numerics.basis import Basis, Warp
+from pgdpo_lib.deployment.numerics.field import clock
 from pgdpo_lib.files import load_archive, save_archive
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.market import support_of
-from pgdpo_lib.model.problem import Problem, consumption_rates
+from pgdpo_lib.model import Domain, Problem, States, support_of
+from pgdpo_lib.model.problem import consumption_rates
 from pgdpo_lib.model.serialisation import from_record, own_code, to_record
-from pgdpo_lib.model.states import States
 
 _FORMAT, _VERSION = "pgdpo policy", 2
 _AXIS = ("span", "outlay", "final", "interest")
@@ -36,7 +33,7 @@ def write_policy(
     header |= {"offset": field.offset, "onset": field.onset}
     arrays |= {"knots": field.knots, "coefficients": field.coefficients, "nodes": field.axis.nodes}
     arrays |= {"mean": basis.mean, "whitening": basis.whitening, "centres": basis.centres}
-    arrays |= {"warp": np.array(basis.warp), "paces": field.paces}
+    arrays |= {"warp": np.array(basis.warp), "paces": field.rates}
     arrays["axis"] = np.array([getattr(field.axis, name) for name in _AXIS])
     arrays["domain"] = np.column_stack([domain.wealth, domain.factor_range(problem)])
     if code:
@@ -58,10 +55,8 @@ def read_policy(
         basis = Basis(arrays["mean"], arrays["whitening"], arrays["centres"], Warp(*arrays["warp"]))
         axis = WealthAxis(arrays["nodes"], *arrays["axis"])
         curve = arrays["knots"], header["offset"], arrays["coefficients"], arrays["paces"]
-        field, code = (
-            Field(basis, axis, header["power"], *curve, header["onset"]),
-            header["own_code"],
-        )
+        field = Field(basis, axis, header["power"], *curve, header["onset"])
+        code = header["own_code"]
         stored = None if code else from_record(header, arrays)
     except KeyError as error:
         raise ValueError(f"path: {path} is damaged, since it lacks {error}") from None
@@ -82,10 +77,11 @@ def read_policy(
 
 def signature(problem: Problem, domain: Domain) -> _Signature:
     """What each part of a problem gives at fixed states, reduced to a few numbers a state."""
-    market, feasible, states = problem.market, problem.feasible, probes(problem, domain)
+    market, feasible, space = problem.market, problem.feasible, state_space(problem)
+    states = space.probes(domain)
     far = states.with_wealth(states.wealth * np.exp(6 * np.sin(np.arange(len(states)))))
     mix, coefficients = 2 + np.sin(np.arange(max(market.n, len(feasible.bound)))), []
-    for _, local in in_blocks(market, states, problem.income):
+    for _, local in space.coefficients(states):
         motion = local.motion(np.broadcast_to(mix[: market.n], local.excess_return.shape))
         coefficients.append(np.column_stack([part.reshape(len(part), -1) for part in motion]))
 
@@ -125,15 +121,14 @@ def _close(values: Array, other: Array) -> bool:
 def _outline(problem: Problem) -> _Signature:
     market, feasible, income = problem.market, problem.feasible, problem.income
     terms = problem.horizon, problem.discount, problem.bequest, bool(problem.consumption)
+    limits = len(feasible.bound), feasible.leverage or 0, feasible.volatility or 0
     return {
         "numbers of assets or factors": np.array([market.n, market.k], float),
         "asset names": np.array([str(name) for name in market.assets or ()], str),
         "support": support_of(market),
         "horizon, discount, bequest or consumption": np.array(terms, float),
         "income": np.array([income.retirement, income.replacement] if income else [], float),
-        "constraints": np.array(
-            [len(feasible.bound), feasible.leverage or 0, feasible.volatility or 0]
-        ),
+        "constraints": np.array(limits),
     }
 
 

@@ -7,14 +7,14 @@ import numpy as np
 
 from pgdpo_lib.checks import Array
 
-STRAIGHT = 2.0**-100  # a bend so small that the warp changes no digit
+STRAIGHT = 2.0**-100  # a steepness so small that the warp changes no digit
 _FARTHEST = 1e3  # standard deviations; past this, cubes lose too many digits
 
 
 class Warp(NamedTuple):
-    """u = asinh(bend y - shift) / bend: a logarithm, for a factor that spans many scales."""
+    """u = asinh(steepness y - shift) / steepness: a logarithm, for a factor of many scales."""
 
-    bend: Array  # (k,), and `STRAIGHT` for any other factor
+    steepness: Array  # (k,), and `STRAIGHT` for any other factor
     shift: Array  # (k,)
 
     @classmethod
@@ -22,18 +22,18 @@ class Warp(NamedTuple):
         return cls(np.full(k, STRAIGHT), np.zeros(k))
 
     def __call__(self, factors: Array) -> Array:
-        return np.arcsinh(self.bend * factors - self.shift) / self.bend
+        return np.arcsinh(self.steepness * factors - self.shift) / self.steepness
 
     def inverse(self, warped: Array) -> Array:
-        return (np.sinh(self.bend * warped) + self.shift) / self.bend
+        return (np.sinh(self.steepness * warped) + self.shift) / self.steepness
 
     def chain(self, features: Array, factors: Array) -> None:
         """Turn derivatives in u into derivatives in y, in place."""
-        (count, k), argument = factors.shape, self.bend * factors - self.shift
+        (count, k), argument = factors.shape, self.steepness * factors - self.shift
         first = (1 + argument**2) ** -0.5
         if features.shape[1] > 1 + k:
             features[:, 1 + k :] *= (first[:, :, None] * first[:, None]).reshape(count, k * k, 1)
-            second = -self.bend * argument * first**3
+            second = -self.steepness * argument * first**3
             features[:, 1 + k :: 1 + k] += second[..., None] * features[:, 1 : 1 + k]
         features[:, 1 : 1 + k] *= first[..., None]
 
@@ -43,7 +43,7 @@ class Basis:
     """Functions of z = (warp(y) - mean) @ whitening: a quadratic, and cubed distances to `centres`.
 
     The quadratic is exact in affine markets without limits. The cubes, whose weights sum to zero
-    so that they grow only quadratically, bend it; in one dimension they are a cubic spline.
+    so that they grow only quadratically, correct it; in one dimension they are a cubic spline.
     """
 
     mean: Array  # (k,)
@@ -73,10 +73,12 @@ class Basis:
         if curvature:
             half = slopes[:, None, :, None] * slopes[:, None]
             products[:, 1 + k :] = (half + half.mT).reshape(k * k, size)
-            bends = outward[:, :, None] * (3 * outward / distance.clip(1e-300)[:, None])[:, None]
-            bends += (3 * whitening @ whitening.T)[..., None] * distance[:, None, None]
-            cubes[:, 1 + k :] = bends.reshape(count, k * k, len(self.centres))
+            curvatures = (
+                outward[:, :, None] * (3 * outward / distance.clip(1e-300)[:, None])[:, None]
+            )
+            curvatures += (3 * whitening @ whitening.T)[..., None] * distance[:, None, None]
+            cubes[:, 1 + k :] = curvatures.reshape(count, k * k, len(self.centres))
         cubes -= cubes.sum(2, keepdims=True) / max(len(self.centres), 1)
-        if (self.warp.bend > STRAIGHT).any():
+        if (self.warp.steepness > STRAIGHT).any():
             self.warp.chain(result, factors)
         return result

@@ -1,7 +1,7 @@
 """Where to put factor values and centres, so that they span the domain and what paths reach.
 
-Five rising *marks* describe each factor: its far and near ends below, its middle, and the same
-above. Normal scores, `spread` standard deviations to the unit, are mapped through them.
+Five quantiles describe each factor: a far and a near one below, the median, and the same above.
+Normal scores, `spread` standard deviations to the unit, are mapped through them.
 """
 
 from collections.abc import Callable
@@ -12,16 +12,15 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.basis import STRAIGHT, Basis, Warp
-from pgdpo_lib.deployment.decoder import Decoder
-from pgdpo_lib.deployment.local_market import inside, motion_of
-from pgdpo_lib.deployment.stepping import move_factors, root_of
-from pgdpo_lib.model.domain import Domain
-from pgdpo_lib.model.market import Market, is_affine, long_run_covariance, support_of
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.states import States
+from pgdpo_lib.deployment.dynamics import StateSpace
+from pgdpo_lib.deployment.dynamics.local_market import in_cash, inside
+from pgdpo_lib.deployment.dynamics.random_steps import move_factors, root_of
+from pgdpo_lib.deployment.numerics.basis import STRAIGHT, Basis, Warp
+from pgdpo_lib.deployment.solver.portfolio_qp import PortfolioQP
+from pgdpo_lib.model import Domain, Market, Problem, States, is_affine, support_of
+from pgdpo_lib.model.market import long_run_covariance
 
-_EDGE = 3.1  # the largest normal score of a design state
+_EDGE = 3.1  # the largest normal score of a factor value
 _PILOT_PATHS, _PILOT_STEPS = 128, 64
 
 
@@ -37,14 +36,14 @@ def place_factors(
     if ((box < lowest) | (box > highest)).any():
         raise ValueError(f"domain: its factors {box.tolist()} leave the market's support")
     box = inside(market, box)
-    if isinstance(market, Market) and is_affine(market):
-        marks, correlation = _long_run_marks(market, problem.horizon, box, spread)
+    if is_affine(market):
+        quantiles, correlation = _long_run_quantiles(market, problem.horizon, box, spread)
     else:
-        marks, correlation = _pilot_marks(problem, box, spread, seed)
-    marks = inside(market, marks)
-    warp = _warp(problem, domain.wealth[0], marks)
-    marks = warp(marks)
-    place = _placement(marks, correlation, spread)
+        quantiles, correlation = _pilot_quantiles(problem, box, spread, seed)
+    quantiles = inside(market, quantiles)
+    warp = Warp.none(k) if is_affine(market) else _warp(problem, domain.wealth[0], quantiles)
+    quantiles = warp(quantiles)
+    place = _placement(quantiles, correlation, spread)
     if count == centres + 2:  # a spline through all the values, with knots at the inner ones
         scores = np.linspace(-_EDGE, _EDGE, count)[:, None]
         even = scores[1:-1]
@@ -54,16 +53,16 @@ def place_factors(
         # On a line, even quantiles avoid close pairs of centres, which would amplify noise.
         even = ndtri((np.arange(centres)[:, None] + 0.5) / centres)
     where = place(even if k == 1 else 0.85 * scores[:centres])
-    root = _units(problem, marks, warp)[:, None] * np.linalg.cholesky(correlation)
+    root = _units(problem, quantiles, warp)[:, None] * np.linalg.cholesky(correlation)
     whitening = np.linalg.inv(root).T
-    basis = Basis(marks[2], whitening, (where - marks[2]) @ whitening, warp)
+    basis = Basis(quantiles[2], whitening, (where - quantiles[2]) @ whitening, warp)
     return basis, warp.inverse(place(scores)), np.exp(-((spread * scores) ** 2).sum(1) / 8)
 
 
-def _long_run_marks(
+def _long_run_quantiles(
     market: Market, horizon: float, box: Array, spread: float
 ) -> tuple[Array, Array]:
-    """Five marks (5, k) for each factor, and their correlation, from the long-run law."""
+    """Five quantiles (5, k) for each factor, and their correlation, from the long-run law."""
     # A factor that hardly reverts is covered as far as it wanders in 50 years, or T.
     lift = 0.5 / max(50, horizon) - np.linalg.eigvals(market.speed_matrix).real.min()
     speed = market.speed_matrix + max(lift, 0) * np.eye(market.k)
@@ -74,35 +73,35 @@ def _long_run_marks(
     # Over decades, the outcomes that a cautious investor hedges lie far out in a slow factor.
     slowness = np.minimum(horizon, 2 / np.diag(speed).clip(1e-9))
     margin *= (slowness / 10).clip(1, 4 if market.k == 1 else 1.5)
-    marks = np.array([low - margin, low, (low + high) / 2, high, high + margin])
+    quantiles = np.array([low - margin, low, (low + high) / 2, high, high + margin])
     # The domain is a box, whose corners the full correlation would leave bare.
-    return marks, (covariance / np.outer(deviation, deviation) + np.eye(market.k)) / 2
+    return quantiles, (covariance / np.outer(deviation, deviation) + np.eye(market.k)) / 2
 
 
-def _pilot_marks(problem: Problem, box: Array, spread: float, seed: int) -> tuple[Array, Array]:
+def _pilot_quantiles(problem: Problem, box: Array, spread: float, seed: int) -> tuple[Array, Array]:
     """The same from paths that start all over the box, with their noise raised to go further."""
     market, rng = problem.market, np.random.default_rng(seed)
     share = rng.uniform(-0.25, 1.25, (_PILOT_PATHS, market.k)).clip(0, 1)
     starts = box[0] + share * (box[1] - box[0])
-    cloud, h, cash = [starts], problem.horizon / _PILOT_STEPS, np.zeros((len(starts), market.n))
+    cloud, h = [starts], problem.horizon / _PILOT_STEPS
     for j in range(_PILOT_STEPS):
         states = States(j * h, 1.0, cloud[-1])
-        motion = motion_of(market, states, cash)
-        normals = rng.normal(size=(len(cash), 1 + market.k))
+        motion = in_cash(market, states)
+        normals = rng.normal(size=(len(starts), 1 + market.k))
         root = max(1, 0.6 * spread) * root_of(motion.covariance)[:, 1:]
         cloud.append(move_factors(market, states, h, motion.factor_drift, root, normals))
     least, low, middle, high, most = np.quantile(np.vstack(cloud), [0, 0.1, 0.5, 0.9, 1], 0)
     lowest, highest = support_of(market)
     # The upper side is the mirror image of the lower.
-    below = _marks_below(middle, low, least, box[0], lowest, most - least)
-    above = _marks_below(-middle, -high, -most, -box[1], -highest, most - least)
+    below = _quantiles_below(middle, low, least, box[0], lowest, most - least)
+    above = _quantiles_below(-middle, -high, -most, -box[1], -highest, most - least)
     return np.vstack([below, middle, -above[::-1]]), np.eye(market.k)
 
 
-def _marks_below(
+def _quantiles_below(
     middle: Array, low: Array, least: Array, asked: Array, edge: Array, width: Array
 ) -> Array:
-    """Two marks that rise strictly towards `middle`, and keep clear of the support's `edge`."""
+    """Two quantiles that rise strictly towards `middle`, and keep clear of the support's `edge`."""
     width = np.fmax(width, 1e-3 * np.abs(middle) + 1e-9)  # even if a factor never moves
     low = np.fmin(low, asked)
     with np.errstate(invalid="ignore"):  # NaN where there is no edge
@@ -112,40 +111,40 @@ def _marks_below(
     return np.array([least, low.clip(least + tenth, middle - tenth)])
 
 
-def _warp(problem: Problem, wealth: float, marks: Array) -> Warp:
+def _warp(problem: Problem, wealth: float, quantiles: Array) -> Warp:
     """Logarithmic for a factor that a quadratic cannot follow.
 
     That is one whose noise grows nearly in proportion to it, or one towards whose lower edge the
     best portfolio's growth soars, as when a variance vanishes and the premium does not.
     """
-    market, (least, low, middle, _, most) = problem.market, marks
-    if is_affine(market):
-        return Warp.none(market.k)
-    points = np.vstack([middle + np.diag(mark - middle) for mark in (least, low, middle, most)])
-    decode = Decoder(problem, warm=False)
+    market, (least, low, middle, _, most) = problem.market, quantiles
+    points = np.vstack([middle + np.diag(y - middle) for y in (least, low, middle, most)])
+    decode = PortfolioQP(StateSpace(problem), warm=False)
     _, motion = decode(States(0, wealth, points), np.ones(len(points)), 0 * points)
     growth = (motion.premium - motion.covariance[:, 0, 0] / 2).reshape(4, -1)
     noise = np.einsum("mjjj->mj", motion.covariance[:, 1:, 1:].reshape(4, *[market.k] * 3))
     edge = support_of(market)[0]
     soars = np.isfinite(edge) & (growth[0] > 3 * np.abs(growth[1:3]).max(0))
     scales = noise[3] > noise[2] * ((most - least) / (middle - least)) ** 1.5
-    bend = np.select([soars, scales], [5 / (least - edge), 1 / (low - least)], STRAIGHT)
-    return Warp(bend, bend * np.select([soars, scales], [edge, least]))
+    steepness = np.select([soars, scales], [5 / (least - edge), 1 / (low - least)], STRAIGHT)
+    return Warp(steepness, steepness * np.select([soars, scales], [edge, least]))
 
 
-def _units(problem: Problem, marks: Array, warp: Warp) -> Array:
+def _units(problem: Problem, quantiles: Array, warp: Warp) -> Array:
     """How far each factor must move to matter alike: further for one that is soon forgotten."""
-    market, deviation = problem.market, (marks[3] - marks[1]) / 5
-    middle = States(0, 1, warp.inverse(marks[2]))
-    noise = np.diag(motion_of(market, middle, np.zeros((1, market.n))).covariance[0])[1:]
-    speed = noise / (deviation * np.cosh(warp.bend * marks[2])) ** 2 / 2 + 1 / problem.horizon
+    market, deviation = problem.market, (quantiles[3] - quantiles[1]) / 5
+    middle = States(0, 1, warp.inverse(quantiles[2]))
+    noise = np.diag(in_cash(market, middle).covariance[0])[1:]
+    speed = (
+        noise / (deviation * np.cosh(warp.steepness * quantiles[2])) ** 2 / 2 + 1 / problem.horizon
+    )
     return deviation * np.sqrt(speed / speed.min())
 
 
-def _placement(marks: Array, correlation: Array, spread: float) -> Callable[[Array], Array]:
-    """A smooth, rising map from normal scores (B, k) to factors, through the marks."""
+def _placement(quantiles: Array, correlation: Array, spread: float) -> Callable[[Array], Array]:
+    """A smooth, rising map from normal scores (B, k) to factors, through the quantiles."""
     scores = [-_EDGE, -2.5 / spread, 0, 2.5 / spread, _EDGE]
-    curves = [PchipInterpolator(scores, row) for row in marks.T]
+    curves = [PchipInterpolator(scores, row) for row in quantiles.T]
     mix = np.linalg.cholesky(correlation)
 
     def place(normals: Array) -> Array:

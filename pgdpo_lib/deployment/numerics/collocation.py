@@ -1,17 +1,27 @@
-"""The states at which a sweep works, and the fit of a field to values there."""
+"""The points at which an equation is imposed, and the fit of a function to values there."""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import solve_banded
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.basis import Basis
-from pgdpo_lib.deployment.equations import Terms
-from pgdpo_lib.deployment.field import Jet
-from pgdpo_lib.deployment.wealth_axis import STENCIL, WealthAxis
-from pgdpo_lib.model.states import States
+from pgdpo_lib.deployment.numerics.basis import Basis
+from pgdpo_lib.deployment.numerics.differences import STENCIL
+from pgdpo_lib.deployment.numerics.field import Jet
+from pgdpo_lib.deployment.numerics.wealth_axis import WealthAxis
 
 
-class Design:
+class RightSide(NamedTuple):
+    """df / d(time left) at B points, and its derivatives in f, Df and (twice) D2f."""
+
+    change: Array  # (B,)
+    decay: Array  # (B,)
+    drift: Array  # (B, 1 + k)
+    covariance: Array  # (B, 1 + k, 1 + k)
+
+
+class Collocation:
     """Each wealth node with each of D factor values: least squares across, differences along.
 
     A slice is a function at one time, less `power` times log wealth: (nodes, P) numbers, in
@@ -20,9 +30,9 @@ class Design:
     """
 
     def __init__(
-        self, basis: Basis, factors: Array, axis: WealthAxis, relevance: Array, tolerance: float
+        self, basis: Basis, factors: Array, axis: WealthAxis, relevance: Array, stencils: Array
     ) -> None:
-        self.basis, self.factors, self.axis, self.tolerance = basis, factors, axis, tolerance
+        self.basis, self.factors, self.axis = basis, factors, axis
         self.relevance = relevance / relevance.sum()
         features = basis.features(factors, curvature=True)
         left, singular, right = np.linalg.svd(features[:, 0], full_matrices=False)
@@ -31,7 +41,7 @@ class Design:
         self._values, self._features = left[:, keep].copy(), features @ self.to_basis.T
         nodes, size = len(axis.nodes), keep.sum()
         neighbours = np.arange(nodes)[:, None] + STENCIL
-        self._stencils, self._neighbours = self._differences(), neighbours.clip(0, nodes - 1)
+        self._stencils, self._neighbours = stencils, neighbours.clip(0, nodes - 1)
         self._line = self._along_wealth(axis.nodes[:, None])  # what they make of log wealth itself
         self._line[1] += nodes == 1
         self._node, self._offset = np.nonzero(neighbours == self._neighbours)
@@ -40,19 +50,8 @@ class Design:
         self._bands = int((rows - columns).max())
         self._banded = np.broadcast_arrays(self._bands + rows - columns, columns)
 
-    def states(self, horizon: float, time_left: float) -> States:
-        wealth = np.repeat(self.axis.wealth(time_left), len(self.factors))
-        return States(horizon - time_left, wealth, np.tile(self.factors, (len(self.axis.nodes), 1)))
-
-    def widths(self, time_left: float) -> Array:
-        """Half of each state's cell along wealth, as a share of its wealth."""
-        if len(self.axis.nodes) == 1:
-            return np.full(len(self.factors), 1e-6)
-        share = 1 - self.axis.reserve(time_left) / self.axis.wealth(time_left)
-        return np.repeat(share * np.tanh(np.gradient(self.axis.nodes) / 2), len(self.factors))
-
     def fit(self, values: Array, power: float) -> Array:
-        """The slice that best matches these values at the states."""
+        """The slice that best matches these values at the points."""
         return (values.reshape(-1, len(self.factors)) - power * self._line[0]) @ self._values
 
     def jet(self, slice_: Array, power: float) -> Jet:
@@ -65,34 +64,34 @@ class Design:
         rows[..., 0] += power * self._line[:3].transpose(1, 2, 0)
         return Jet.of(rows.reshape(-1, 3, kinds), self.factors.shape[1], np.zeros(0))
 
-    def size(self, slices: Array) -> Array:
+    def norm(self, slices: Array) -> Array:
         """The root mean square of each slice of (..., nodes, P), where it is relevant."""
         return np.sqrt(((slices @ self._values.T) ** 2 * self.relevance).sum((-2, -1)))
 
     def newton_step(
-        self, slice_: Array, power: float, pace: Array, gain: float, terms: Terms, firmness: float
+        self, slice_: Array, power: float, rate: Array, gain: float, side: RightSide, memory: float
     ) -> Array:
-        """The move d for which pace + gain d is the equation's change at `slice_` + d.
+        """The move d for which rate + gain d is the equation's change at `slice_` + d.
 
         A plain fit lets functions grow that the equation carries out of the basis. Over about
-        `firmness` years they are damped, by also shrinking the unfitted part of the change.
+        `memory` years they are damped, by also shrinking the unfitted part of the change.
         """
         nodes, (count, k) = len(slice_), self.factors.shape
-        decay, drift = (part.reshape(nodes, count, -1) for part in (terms.decay, terms.drift))
-        covariance = terms.covariance.reshape(nodes, count, 1 + k, 1 + k)
-        speed, bends = np.abs(drift[..., :1]), covariance[..., 1:, 1:].reshape(nodes, count, -1)
-        responses = [self._combine(decay - gain, drift[..., 1:], bends / 2)]
+        decay, drift = (part.reshape(nodes, count, -1) for part in (side.decay, side.drift))
+        covariance = side.covariance.reshape(nodes, count, 1 + k, 1 + k)
+        speed, diffusion = np.abs(drift[..., :1]), covariance[..., 1:, 1:].reshape(nodes, count, -1)
+        responses = [self._combine(decay - gain, drift[..., 1:], diffusion / 2)]
         if nodes > 1:  # one for each of the wealth axis's stencils
             responses.append(self._combine(drift[..., :1], covariance[..., 0, 1:]))
             responses += [self._combine(covariance[..., :1, 0] / 2), self._combine(speed)]
         leak = responses[0] - self._values @ (self._values.T @ responses[0])
-        tests = (self._values - firmness * leak).mT
+        tests = (self._values - memory * leak).mT
         blocks = np.zeros((len(self._node), *[slice_.shape[1]] * 2))
         for response, stencil in zip(responses, self._stencils, strict=False):
             blocks += stencil[self._node, self._offset, None, None] * (tests @ response)[self._node]
-        roughness = self._along_wealth(slice_)[3] @ self._values.T + power * self._line[3]
-        damping = speed * roughness[..., None]
-        miss = pace - (tests @ (terms.change.reshape(nodes, count, 1) + damping))[..., 0]
+        fourth_difference = self._along_wealth(slice_)[3] @ self._values.T + power * self._line[3]
+        damping = speed * fourth_difference[..., None]
+        miss = rate - (tests @ (side.change.reshape(nodes, count, 1) + damping))[..., 0]
         if not (np.isfinite(miss).all() and np.isfinite(blocks).all()):
             return np.full_like(slice_, np.nan)  # the sweep then tries a shorter step
         if nodes == 1:  # numpy's threads and scipy's would fight, for no gain
@@ -101,13 +100,6 @@ class Design:
         matrix[tuple(self._banded)] = blocks
         move = solve_banded((self._bands,) * 2, matrix, miss.ravel(), check_finite=False)
         return move.reshape(slice_.shape)
-
-    def upset(self, slice_: Array, power: float, move: Array) -> float:
-        """The largest relative change in risk aversion that a move makes, if that can be large."""
-        return 0.0
-
-    def _differences(self) -> Array:
-        return self.axis.stencils()
 
     def _combine(self, *multiples: Array) -> Array:
         """(nodes, D, P): these multiples of the basis's value, slopes and curvatures, summed."""

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.interpolate import NdBSpline, make_interp_spline
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.basis import Basis
-from pgdpo_lib.deployment.wealth_axis import WealthAxis
+from pgdpo_lib.deployment.numerics.basis import Basis
+from pgdpo_lib.deployment.numerics.wealth_axis import WealthAxis
 
 _NUMBERS_AT_ONCE = 2**18  # keeps the features in the processor's cache
 
@@ -20,10 +20,10 @@ class Jet(NamedTuple):
     value: Array  # (B,)
     slope: Array  # (B, 1 + k)
     curvature: Array  # (B, 1 + k, 1 + k)
-    ageing: Array  # (B,), the derivative in the time left
+    time_slope: Array  # (B,), the derivative in the time left
 
     @classmethod
-    def of(cls, rows: Array, k: int, ageing: Array) -> "Jet":
+    def of(cls, rows: Array, k: int, time_slope: Array) -> "Jet":
         """From (B, 3, M): the wealth derivatives 0, 1 and 2 of what `Basis.features` gives."""
         curvature = np.zeros((len(rows), 1 + k, 1 + k))
         if rows.shape[2] > 1 + k or not k:
@@ -32,7 +32,7 @@ class Jet(NamedTuple):
             )
             curvature[:, 1:, 1:] = rows[:, 0, 1 + k :].reshape(len(rows), k, k)
         slope = np.hstack([rows[:, 1, :1], rows[:, 0, 1 : 1 + k]])
-        return cls(rows[:, 0, 0], slope, curvature, ageing)
+        return cls(rows[:, 0, 0], slope, curvature, time_slope)
 
 
 def clock(time_left: Array | float, offset: float) -> Array:
@@ -50,7 +50,7 @@ class Field:
     knots: Array  # time left, rising to T
     offset: float  # of the clock
     coefficients: Array  # (knots, wealth nodes, basis functions)
-    paces: Array  # their rates of change on the clock
+    rates: Array  # their rates of change on the clock
     onset: float = 0.0  # a policy of format 1 adds log(1 + onset * time left)
 
     def __call__(self, time_left: Array, factors: Array) -> tuple[Array, Array]:
@@ -59,7 +59,7 @@ class Field:
         return jet.value, jet.slope[:, 1:]
 
     def jet(self, time_left: Array, wealth: Array, factors: Array, second: bool = False) -> Jet:
-        """The `curvature` and the `ageing` are filled in only if `second` is set."""
+        """The `curvature` and the `time_slope` are filled in only if `second` is set."""
         (count, k), axis = factors.shape, self.axis
         position = axis.position(time_left, wealth)
         inside = position.clip(axis.nodes[0], axis.nodes[-1])
@@ -77,18 +77,18 @@ class Field:
         rows[:, [0, 3]] += (position - inside)[:, None, None] * rows[:, [1, 4]]  # straight beyond
         rows[:, 0, 0] += self.power * position + np.log1p(self.onset * time_left)
         rows[:, 1, 0] += self.power
-        ageing = rows[:, 3, 0] / (time_left + self.offset) - axis.slide(time_left) * rows[:, 1, 0]
-        return Jet.of(rows, k, ageing + self.onset / (1 + self.onset * time_left))
+        time_slope = (
+            rows[:, 3, 0] / (time_left + self.offset) - axis.slide(time_left) * rows[:, 1, 0]
+        )
+        return Jet.of(rows, k, time_slope + self.onset / (1 + self.onset * time_left))
 
     @cached_property
     def _spline(self) -> NdBSpline:
         """Hermite's cubic in time, which keeps a kink, as at retirement, to its own step."""
         times = clock(self.knots, self.offset)
         thirds = np.diff(times, prepend=times[0], append=times[-1])[:, None, None] / 3
-        before, after = (
-            self.coefficients - thirds[:-1] * self.paces,
-            self.coefficients + thirds[1:] * self.paces,
-        )
+        before = self.coefficients - thirds[:-1] * self.rates
+        after = self.coefficients + thirds[1:] * self.rates
         weights = np.stack([before, after], 1).reshape(-1, *before.shape[1:])
         doubled = np.repeat(np.r_[times[0], times, times[-1]], 2)
         if len(nodes := self.axis.nodes) == 1:

@@ -1,27 +1,26 @@
 """Paths that correct a fitted value, and measure how far the adjoint is from a true deflator.
 
 Paths are tilted towards the outcomes that the fitted value says matter. A quarter of them are
-scouts, pushed further along wealth or a factor, to find what that value does not know of.
+pushed further along wealth or a factor, to find what that value does not know of: the mixture is
+defensive importance sampling.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.equations import Action, Equations
-from pgdpo_lib.deployment.field import Field
-from pgdpo_lib.deployment.life import jet_at, solvent
-from pgdpo_lib.deployment.stepping import advance, root_of
-from pgdpo_lib.model.states import States
+from pgdpo_lib.deployment.certificate.value import Feedback, Valuation
+from pgdpo_lib.deployment.dynamics.random_steps import root_of
+from pgdpo_lib.deployment.dynamics.state_space import Step
+from pgdpo_lib.deployment.numerics import Field
+from pgdpo_lib.deployment.solver import Action
+from pgdpo_lib.model import States
 from pgdpo_lib.progress import progress
 
-# What a rule does at these states, given which of them must be feasible.
-Feedback = Callable[[States, Array | bool], Action]
-
-_MOST_SCOUT_PAIRS = 128
-_LEAST_PUSH, _MOST_PUSH = 2.0, 24.0  # how far a scout is moved in all, in standard deviations
+_MOST_PUSHED_PAIRS = 128
+_LEAST_PUSH, _MOST_PUSH = 2.0, 24.0  # how far a path is pushed in all, in standard deviations
 
 
 class Plan(NamedTuple):
@@ -37,7 +36,7 @@ class Visit(NamedTuple):
     """The paths at one time.
 
     `terms` are the residual of the value's equation, the growth rate of the weight that it carries
-    on a tilted path, and the likelihood that undoes the scouts' pushes.
+    on a tilted path, and the likelihood that undoes the pushes.
     """
 
     states: States
@@ -46,19 +45,19 @@ class Visit(NamedTuple):
     terms: tuple[Array, Array, Array]
 
 
-class _Scouts:
-    """Each pair is pushed both ways along one coordinate, at a steady pace for a while."""
+class _Pushes:
+    """Each pair is pushed both ways along one coordinate, at a steady speed for a while."""
 
     def __init__(self, plan: Plan, reach: Array | None, rng: np.random.Generator) -> None:
-        pairs, k = min(plan.paths // 8, _MOST_SCOUT_PAIRS), plan.start.factors.shape[1]
+        pairs, k = min(plan.paths // 8, _MOST_PUSHED_PAIRS), plan.start.factors.shape[1]
         pairs, reach = (0, plan.start.factors) if reach is None else (pairs, reach)
         turn, steps = np.arange(pairs), len(plan.times) - 1
         first = (steps * rng.uniform(-1, 0.9, pairs).clip(0)).astype(int)
         last = first + np.ceil((steps - first) * rng.uniform(0.05, 1, pairs)).astype(int)
         push = _LEAST_PUSH * (_MOST_PUSH / _LEAST_PUSH) ** rng.uniform(size=pairs)
-        pace = push / np.sqrt(plan.times[last] - plan.times[first])
+        speed = push / np.sqrt(plan.times[last] - plan.times[first])
         self.paths = np.r_[turn, plan.paths // 2 + turn]
-        self._pace, self._window = np.r_[pace, -pace], np.tile([first, last], 2)
+        self._speed, self._window = np.r_[speed, -speed], np.tile([first, last], 2)
         self._axis = np.tile(turn % 2 * (1 + turn // 2 % k) if k else 0 * turn, 2)
         self._log_ratio = np.zeros((plan.paths, 2 * pairs), np.float32)
         wealth = np.log(plan.start.wealth) + np.array([-8, 8])
@@ -66,19 +65,19 @@ class _Scouts:
 
     def likelihood(self) -> Array:
         """The density of ordinary paths over that of the whole mixture."""
-        paths, scouts = self._log_ratio.shape
+        paths, pushed = self._log_ratio.shape
         top = self._log_ratio.max(1, initial=0)  # taken out, since single precision overflows
         rest = np.exp((self._log_ratio - top[:, None]).clip(-50)).sum(1)
-        ratio = 1 / (paths - scouts + rest * np.exp(top.astype(float)))
+        ratio = 1 / (paths - pushed + rest * np.exp(top.astype(float)))
         return ratio / ratio.mean()
 
     def push(self, step: int, h: float, states: States, root: Array, normals: Array) -> None:
-        """Shift the scouts' `normals` in place."""
+        """Shift the pushed paths' `normals` in place."""
         point = np.column_stack([np.log(states.wealth), states.factors])
         is_free = (self._reach[0] < point) & (point < self._reach[1])
-        root = root[:, : point.shape[1]]  # a push along the salary would be one along wealth
+        root = root[:, : point.shape[1]]  # wealth and the market's factors
         direction = is_free[..., None] * root / np.linalg.norm(root, axis=2)[..., None].clip(1e-150)
-        shift = np.sqrt(h) * self._pace * ((self._window[0] <= step) & (step < self._window[1]))
+        shift = np.sqrt(h) * self._speed * ((self._window[0] <= step) & (step < self._window[1]))
         normals[self.paths] += shift[:, None] * direction[self.paths, self._axis]
         spread = np.eye(root.shape[1])[:, self._axis] * shift
         along, length = np.einsum("bid,bd->bi", direction, normals), (direction**2).sum(2)
@@ -87,35 +86,32 @@ class _Scouts:
 
 
 def follow(
-    equations: Equations, act: Feedback, value: Field, plan: Plan, reach: Array | None = None
+    valuation: Valuation, act: Feedback, value: Field, plan: Plan, reach: Array | None = None
 ) -> Iterator[Visit]:
     """Visit each time of the plan, along the paths of a rule whose fitted value is `value`.
 
-    Scouts go as far as the factor values `reach`; without those, there are none.
+    Paths are pushed as far as the factor values `reach`; without those, none is.
     """
-    problem, preferences, axis = equations.problem, equations.preferences, equations.axis
+    setting = valuation.setting
+    space, aversion = setting.space, setting.preferences.aversion
     rng, states = np.random.default_rng(plan.seed), plan.start[np.zeros(plan.paths, dtype=int)]
-    scouts, is_ordinary = _Scouts(plan, reach, rng), np.ones(plan.paths, dtype=bool)
-    is_ordinary[scouts.paths] = False
+    pushes, is_ordinary = _Pushes(plan, reach, rng), np.ones(plan.paths, dtype=bool)
+    is_ordinary[pushes.paths] = False
     times = np.r_[plan.times[:-1], plan.times[-2:].mean()]  # at the horizon, rates can be unbounded
     for j in progress(range(len(times)), "evaluating"):
-        action = act(states, is_ordinary)
-        chi = jet_at(problem, value, states, second=True)
-        terms = equations.value(states, chi, action)
-        residual = terms.change - chi.ageing
-        spread = np.einsum("bi,bij,bj->b", chi.slope, terms.covariance, chi.slope)
-        bend = 1 - preferences.aversion(chi.value)
-        growth = bend * residual + terms.decay - preferences.aversion(chi.value, 1) * spread / 2
-        yield Visit(states, action, chi.value, (residual, growth, scouts.likelihood()))
+        action, chi = act(states, is_ordinary), space.jet(value, states, second=True)
+        side = valuation.equation(states, chi, action)
+        residual = side.change - chi.time_slope
+        variance = np.einsum("bi,bij,bj->b", chi.slope, side.covariance, chi.slope)
+        growth = (1 - aversion(chi.value)) * residual + side.decay
+        growth -= aversion(chi.value, 1) * variance / 2
+        yield Visit(states, action, chi.value, (residual, growth, pushes.likelihood()))
         if j + 1 == len(times):
             return
-        h, root = times[j + 1] - times[j], root_of(terms.covariance)
+        h, root = times[j + 1] - times[j], root_of(side.covariance)
         half = rng.standard_normal((plan.paths // 2, root.shape[1]))
-        normals = np.vstack([half, -half])
-        scouts.push(j, h, states, root, normals)
-        spent, drift = equations.affordable(states, action.rate) * states.wealth, terms.drift.copy()
-        cushion = axis.cushion(problem.horizon - states.t, states.wealth)
-        drift[:, 0] -= (equations.inflow(states) - spent) / cushion
-        states = solvent(
-            problem, advance(problem, states, times[j + 1], spent, drift, root, normals, axis)
-        )
+        step = Step(side.drift, root, np.vstack([half, -half]))
+        pushes.push(j, h, states, root, step.normals)
+        spent = valuation.affordable(states, action.rate) * states.wealth
+        step.drift[:, 0] -= (space.inflow(states, setting.axis) - spent) / setting.cushion(states)
+        states = space.solvent(space.advance(states, times[j + 1], spent, step, setting.axis))

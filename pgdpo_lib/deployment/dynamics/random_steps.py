@@ -1,49 +1,11 @@
-"""One random step of the state, which is stable for any speed and stays where states can be."""
+"""One random step of the factors, which is stable for any speed and stays in their support."""
 
 import numpy as np
 from scipy.special import exprel
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.life import salary
-from pgdpo_lib.deployment.local_market import inside, motion_of
-from pgdpo_lib.deployment.wealth_axis import WealthAxis
-from pgdpo_lib.model.income import pay
-from pgdpo_lib.model.market import Diffusion, support_of
-from pgdpo_lib.model.problem import Problem
-from pgdpo_lib.model.states import States
-
-
-def advance(
-    problem: Problem,
-    states: States,
-    t: float,
-    spent: Array,
-    drift: Array,
-    root: Array,
-    normals: Array,
-    axis: WealthAxis | None = None,
-) -> States:
-    """The states at time `t`, after consuming `spent` a year.
-
-    `drift` and `root` are those of the log cushion on `axis` before income and consumption, of the
-    factors, and with income of the log salary.
-    """
-    h, k, axis = t - states.t[0], problem.market.k, axis or WealthAxis()
-    factors = move_factors(
-        problem.market, states, h, drift[:, 1 : 1 + k], root[:, 1 : 1 + k], normals
-    )
-    rise = h * drift + np.sqrt(h) * np.einsum("bid,bd->bi", root, normals)
-    if problem.income and states.income is not None:
-        saved, growth = h * (states.income - spent), np.exp(rise.clip(-300, 300))
-        wealth = (states.wealth + saved.clip(max=0)).clip(0) * growth[:, 0] + saved.clip(0)
-        income = salary(problem, states) * growth[:, -1] * pay(problem.income, np.array(t))
-        return States(t, wealth.clip(1e-100 * (income == 0), 1e100), factors, income=income)
-    cushion = axis.cushion(problem.horizon - states.t, states.wealth)
-    share = h * (spent - axis.outlay) / cushion
-    # The rate is held over the step. With no bequest the amount is, so that wealth can run out.
-    spending = -share if problem.bequest else np.log1p(-share.clip(max=1 - 1e-9))
-    cushion = np.exp((np.log(cushion) + rise[:, 0] + spending).clip(-300, 300))
-    return States(t, cushion + axis.reserve(problem.horizon - t), factors)
+from pgdpo_lib.deployment.dynamics.local_market import in_cash, inside
+from pgdpo_lib.model import Diffusion, States, support_of
 
 
 def root_of(covariance: Array) -> Array:
@@ -68,7 +30,7 @@ def reversion(market: Diffusion, states: States) -> Array:
     nudge = 1e-3 * (np.abs(middle) + states.factors.std(0) + 1e-3)
     nudge = np.where(middle + nudge < highest, nudge, -nudge)
     around = States(states.t[0], 1.0, middle + np.vstack([0 * nudge, np.diag(nudge)]))
-    drift = motion_of(market, around, np.zeros((len(around), market.n))).factor_drift
+    drift = in_cash(market, around).factor_drift
     return (np.diag(drift[0] - drift[1:]) / nudge).clip(0)
 
 

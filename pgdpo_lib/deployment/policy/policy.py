@@ -9,18 +9,17 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.decoder import Decoder
-from pgdpo_lib.deployment.equations import Equations
-from pgdpo_lib.deployment.field import Field
-from pgdpo_lib.deployment.life import is_broke, jet_at, solvent
-from pgdpo_lib.deployment.preferences import Preferences
-from pgdpo_lib.deployment.rules import FeedbackRule, read_states
-from pgdpo_lib.deployment.simulation import Paths, simulate
-from pgdpo_lib.deployment.storage import read_policy, write_policy
-from pgdpo_lib.model.domain import Domain
+from pgdpo_lib.deployment.dynamics import Preferences
+from pgdpo_lib.deployment.extensions.assembly import setting_of
+from pgdpo_lib.deployment.numerics import Field
+from pgdpo_lib.deployment.policy.rules import FeedbackRule, read_states
+from pgdpo_lib.deployment.policy.simulation import Paths, simulate
+from pgdpo_lib.deployment.policy.storage import read_policy, write_policy
+from pgdpo_lib.deployment.solver import Decoder
+from pgdpo_lib.deployment.solver.decoder import best_rate
+from pgdpo_lib.model import Domain, Problem, States
 from pgdpo_lib.model.moving_bound import NO_BOUND
-from pgdpo_lib.model.problem import Problem, consumption_rates
-from pgdpo_lib.model.states import States
+from pgdpo_lib.model.problem import consumption_rates
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 
@@ -45,8 +44,8 @@ class Policy(FeedbackRule):
         self.changes, self.hedges = tuple(map(float, changes)), True
         self.domain = domain or Domain()
         preferences = Preferences(problem.utility, self.domain.wealth)
-        self._equations = Equations(problem, preferences, field.axis)
-        self._decoder = Decoder(problem, warm=False)
+        self._setting = setting_of(problem, preferences, field.axis)
+        self._decoder = Decoder(self._setting, warm=False)
 
     @property
     def rounds(self) -> int:
@@ -99,22 +98,25 @@ class Policy(FeedbackRule):
 
     def _warmed(self) -> "Policy":
         policy = copy.copy(self)
-        policy._decoder = Decoder(self.problem, warm=True)
+        policy._decoder = Decoder(self._setting, warm=True)
         return policy
 
     def _decode(self, states: States) -> Solution:
-        states = solvent(self.problem, states)
-        psi = jet_at(self.problem, self.field, states)
-        return self._equations.portfolio(self._decoder, states, psi, self.hedges)[0]
+        space = self._setting.space
+        states = space.solvent(states)
+        return self._decoder.portfolio(states, space.jet(self.field, states), self.hedges)[0]
 
     def _weights(self, states: States) -> Array:
         return self._decode(states).weights
 
     def _consumption(self, states: States) -> Array:
-        problem, equations, at = self.problem, self._equations, solvent(self.problem, states)
-        amount = at.wealth * equations.rate(at, jet_at(problem, self.field, at).value)
-        if not problem.consumption or states.income is None:
+        space, consumption = self._setting.space, self.problem.consumption
+        at = space.solvent(states)
+        amount = at.wealth * best_rate(self._setting, at, space.jet(self.field, at).value)
+        if not (consumption and (is_broke := space.is_broke(states)).any()):
             return amount
-        cap = consumption_rates(problem.consumption, at)[:, 1]
-        most = np.minimum(states.income, np.where(cap < NO_BOUND, cap * states.wealth, np.inf))
-        return np.where(is_broke(problem, states), np.minimum(amount, most), amount)
+        cap = consumption_rates(consumption, at)[:, 1]
+        most = np.where(cap < NO_BOUND, cap * states.wealth, np.inf).clip(
+            max=space.most_spent(states)
+        )
+        return np.where(is_broke, np.minimum(amount, most), amount)

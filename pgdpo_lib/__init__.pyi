@@ -1,0 +1,76 @@
+# The public names. Editors read this file, and `__init__.py` loads each name from it when asked.
+from .adjoints.levels import Levels, harvest_levels
+from .adjoints.shift import Shift, estimate_shift, outer_paths
+from .adjoints.textbook import payoff
+from .benchmarks.exact import Merton, Riccati
+from .benchmarks.hjb import HJB
+from .benchmarks.hpinn import HPINN
+from .benchmarks.paper_models import (
+    Calibration,
+    cap_model,
+    factor_model,
+    multifactor_model,
+    no_short_model,
+    riccati_model,
+)
+from .benchmarks.subsistence import CushionRule
+from .calibration.availability import known_before
+from .calibration.calibrate import CalibratedMarket, calibrate
+from .calibration.holdout import HoldOut, hold_out
+from .deployment.evaluate import Report, evaluate
+from .deployment.policy.policy import Policy
+from .deployment.policy.rules import FixedWeights
+from .deployment.policy.simulation import Paths, simulate
+from .deployment.solve import solve
+from .model.charts import Chart, ProportionalCap, ProportionalChart, Softmax, Softplus
+from .model.constraints import (
+    FullyInvested,
+    GroupLimit,
+    Leverage,
+    Linear,
+    LongOnly,
+    NoBorrowing,
+    Smooth,
+    VolatilityCap,
+    WeightBounds,
+)
+from .model.domain import Domain
+from .model.feasible_set import InfeasibleError
+from .model.income import Income
+from .model.market import Coefficients, Diffusion, Factors, Market
+from .model.problem import Consumption, Problem
+from .model.states import Control, States
+from .model.transition import step
+from .model.utility import CRRA, Subsistence, Utility
+from .notebook.constraints_from_yaml import constraints_from
+from .notebook.parameters import Count, Device, EvenCount, Natural, Positive, Range, SampleSize
+from .notebook.plot_style import COLOURS, legible, panels, plot_rate
+from .notebook.results import Run, hardware
+from .readers.description import describe_reading
+from .readers.errors import AmbiguousDataError, DataWarning
+from .readers.frequency import periods_per_year
+from .readers.read import read_returns, read_series
+from .recovery.barrier import BarrierRecovery, recover_barrier
+from .recovery.diagnostics import diagnose, kkt_consumption, kkt_portfolio, nrmse, rmse
+from .recovery.hamiltonian import Hamiltonian, Recovery, recover_qp
+from .recovery.qp import QuadraticProgram
+from .reference.actor import Actor
+from .reference.interface import Reference, Rule
+from .reference.training import train
+
+__all__ = [
+    "Actor", "AmbiguousDataError", "BarrierRecovery", "COLOURS", "CRRA", "CalibratedMarket",
+    "Calibration", "Chart", "Coefficients", "Consumption", "Control", "Count", "CushionRule",
+    "DataWarning", "Device", "Diffusion", "Domain", "EvenCount", "Factors", "FixedWeights",
+    "FullyInvested", "GroupLimit", "HJB", "HPINN", "Hamiltonian", "HoldOut", "Income",
+    "InfeasibleError", "Levels", "Leverage", "Linear", "LongOnly", "Market", "Merton", "Natural",
+    "NoBorrowing", "Paths", "Policy", "Positive", "Problem", "ProportionalCap", "ProportionalChart",
+    "QuadraticProgram", "Range", "Recovery", "Reference", "Report", "Riccati", "Rule", "Run",
+    "SampleSize", "Shift", "Smooth", "Softmax", "Softplus", "States", "Subsistence", "Utility",
+    "VolatilityCap", "WeightBounds", "calibrate", "cap_model", "constraints_from",
+    "describe_reading", "diagnose", "estimate_shift", "evaluate", "factor_model", "hardware",
+    "harvest_levels", "hold_out", "kkt_consumption", "kkt_portfolio", "known_before", "legible",
+    "multifactor_model", "no_short_model", "nrmse", "outer_paths", "panels", "payoff",
+    "periods_per_year", "plot_rate", "read_returns", "read_series", "recover_barrier", "recover_qp",
+    "riccati_model", "rmse", "simulate", "solve", "step", "train",
+]  # fmt: skip

@@ -1,0 +1,70 @@
+"""The upper bound on every rule's value, by duality. Notebook 14 derives it, in (c) and (d).
+
+Along the decoded rule's paths, the deflator D responds to shocks as lambda does, and falls at the
+rate r + delta. It differs from lambda only by the residual of the adjoint's equation:
+
+    log(D / lambda) = integral of (psi_tau - its right side) dt.
+
+No plan can beat the decoded rule by more than that rule's Fenchel gaps at those prices,
+
+    F = max over z of [U(z) - D z], less the same at the amount that the rule pays,
+
+summed over all its rewards and its final wealth.
+"""
+
+from itertools import chain
+
+import numpy as np
+
+from pgdpo_lib.checks import Array
+from pgdpo_lib.deployment.certificate.estimate import STRIDES, Estimate, Track, corrected, paired
+from pgdpo_lib.deployment.certificate.sampling import Plan, follow
+from pgdpo_lib.deployment.certificate.value import Feedback, Valuation
+from pgdpo_lib.deployment.numerics import Field
+from pgdpo_lib.deployment.solver import Point, Setting
+from pgdpo_lib.deployment.solver.adjoint import adjoint_equation
+
+
+def bounds(
+    valuation: Valuation, adjoint: Field, decode: Feedback, value: Field, plan: Plan
+) -> tuple[Estimate, Estimate]:
+    """The value of the rule that is decoded from `adjoint`, which `value` fits, and the bound."""
+    setting, preferences, rows = valuation.setting, valuation.setting.preferences, []
+    for states, action, chi, terms in follow(valuation, decode, value, plan):
+        psi = setting.space.jet(adjoint, states, second=True)
+        residual = psi.time_slope - adjoint_equation(setting, Point(states, psi, action)).change
+        unit = preferences.worth(chi) + np.log(valuation.annuity(states.t))
+        rewards = (reward(setting, states, action.rate) for reward in setting.rewards)
+        rows.append([*terms, residual, unit, *chain(*rewards)])
+    data, left, lower, upper = np.stack(rows, 1), setting.amount(states), [], []
+    for stride in STRIDES:
+        track = Track(plan.times, *data[:3]).every(stride)
+        lower.append(track.correction())
+        upper.append(lower[-1] + _fenchel_gaps(setting, track, left, *data[3:, ::stride]))
+    chi = setting.space.jet(value, plan.start).value
+    return corrected(preferences, chi, lower), corrected(preferences, chi, upper)
+
+
+def _fenchel_gaps(
+    setting: Setting, track: Track, left: Array, residual: Array, unit: Array, *rewards: Array
+) -> Array:
+    """The gaps of each pair of paths, in the units of `Track.correction`.
+
+    `rewards` are a weight and an amount in turn, and `left` is the amount at the horizon.
+    """
+    preferences, bequest = setting.preferences, setting.problem.bequest
+    paid = [(track.widths * w, z) for w, z in zip(rewards[::2], rewards[1::2], strict=True)]
+    rows = [*range(len(track.times))] * len(paid)  # the time of each payment
+    if bequest:
+        paid.append((np.full((1, len(left)), bequest), left[None]))
+        rows.append(-1)
+    masses, amounts = map(np.vstack, zip(*paid, strict=True))
+    masses *= track.weights[rows]
+    masses *= np.exp(preferences.worth(amounts) - unit[rows])
+    mispricing = track.integral(residual)[rows]  # log(D / lambda)
+    # Any start of the deflator gives a bound, and this one gives about the tightest.
+    mispricing -= np.average(mispricing, weights=masses * track.likelihood[rows])
+    rise = preferences.demand(preferences.price(amounts) + mispricing) - amounts  # to the best z
+    gains = np.array([preferences.gain(*row) for row in zip(amounts, rise, strict=True)])
+    gaps = (gains - np.exp(mispricing) * np.expm1(rise)).clip(0)
+    return paired(masses * gaps, track.likelihood[rows])

@@ -1,0 +1,5 @@
+"""The market, the utility and the law of the state, as arrays at a batch of states."""
+
+from pgdpo_lib.deployment.dynamics.local_market import Local, Motion
+from pgdpo_lib.deployment.dynamics.preferences import Preferences
+from pgdpo_lib.deployment.dynamics.state_space import StateSpace

@@ -1,0 +1,78 @@
+"""The one place that asks what kind of problem this is. The rest is given objects that know."""
+
+from typing import Any
+
+import numpy as np
+
+from pgdpo_lib.deployment.dynamics import Preferences, StateSpace
+from pgdpo_lib.deployment.extensions.income import IncomeSpace, income_term, require_scaling
+from pgdpo_lib.deployment.extensions.income_grid import IncomeGrid
+from pgdpo_lib.deployment.extensions.mortality import bequest_reward, mortality_term
+from pgdpo_lib.deployment.extensions.moving_limits import limits_need_wealth, moving_limits_term
+from pgdpo_lib.deployment.extensions.subsistence import reserve_axis
+from pgdpo_lib.deployment.numerics import WealthAxis
+from pgdpo_lib.deployment.solver import Grid, Setting
+from pgdpo_lib.deployment.solver.adjoint import consumption_reward, consumption_term, limits_term
+from pgdpo_lib.deployment.solver.grid import WealthGrid, following_consumption
+from pgdpo_lib.deployment.solver.portfolio_qp import PortfolioQP, refuse_smooth
+from pgdpo_lib.model import Domain, Problem, States
+from pgdpo_lib.model.serialisation import own_code
+
+
+def state_space(problem: Problem) -> StateSpace:
+    return IncomeSpace(problem, problem.income) if problem.income else StateSpace(problem)
+
+
+def setting_of(problem: Problem, preferences: Preferences, axis: WealthAxis) -> Setting:
+    """The problem with the terms of its adjoint, and the utilities that flow."""
+    terms = [
+        (limits_term, True),
+        (moving_limits_term, problem.feasible.moving),
+        (consumption_term, problem.consumption),
+        (mortality_term, problem.mortality),
+        (income_term, problem.income),
+    ]
+    rewards = [
+        (consumption_reward, problem.consumption),
+        (bequest_reward, problem.mortality and problem.bequest),
+    ]
+    return Setting(state_space(problem), preferences, axis, _present(terms), _present(rewards))
+
+
+def discretise(
+    problem: Problem, domain: Domain, seed: int, max_rounds: int
+) -> tuple[Setting, Grid]:
+    """The setting, and the grid for its adjoint. What cannot be solved fails here, and quickly."""
+    refuse_smooth(problem)
+    space, preferences = state_space(problem), Preferences(problem.utility, domain.wealth)
+    probes, axis = space.probes(domain), WealthAxis()
+    needs_wealth = limits_need_wealth(problem, probes) or not preferences.gamma
+    if problem.income:
+        require_scaling(problem, preferences, needs_wealth, max_rounds)
+    if {"constraints", "market"} & set(own_code(problem)):  # try the user's functions
+        no_hedge = np.zeros((len(probes), problem.market.k + len(space.extras)))
+        PortfolioQP(space, warm=False)(probes, np.ones(len(probes)), no_hedge)
+    if needs_wealth:
+        axis = reserve_axis(problem, preferences.level, probes)
+        axis = following_consumption(axis, problem, preferences, probes)
+    grid = _grid(space, domain, seed, axis, needs_wealth, None)
+    return setting_of(problem, preferences, grid.axis), grid
+
+
+def value_grid(setting: Setting, domain: Domain, seed: int, start: States) -> Grid:
+    """The grid for a value from `start`: of the same kind as that of the setting's adjoint."""
+    has_wealth = len(setting.axis.nodes) > 1
+    axis = setting.axis if has_wealth else WealthAxis(np.log(start.wealth))
+    return _grid(setting.space, domain, seed, axis, has_wealth, start)
+
+
+def _grid(
+    space: StateSpace, domain: Domain, seed: int, axis: WealthAxis, wide: bool, start: States | None
+) -> Grid:
+    if isinstance(space, IncomeSpace):
+        return IncomeGrid(space, domain, seed, start)
+    return (WealthGrid if wide else Grid)(space.problem, domain, seed, axis)
+
+
+def _present(parts: list[tuple[Any, Any]]) -> list[Any]:
+    return [part for part, is_present in parts if is_present]

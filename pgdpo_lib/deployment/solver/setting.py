@@ -1,0 +1,93 @@
+"""A problem as its equations see it, with all that is optional decided."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pgdpo_lib.checks import Array
+from pgdpo_lib.deployment.dynamics import Motion, Preferences, StateSpace
+from pgdpo_lib.deployment.numerics import Jet, RightSide, WealthAxis
+from pgdpo_lib.model import Problem, States
+from pgdpo_lib.recovery.qp import Solution
+
+
+class Action(NamedTuple):
+    """A portfolio's motion and the rate C / X, at B states."""
+
+    motion: Motion
+    rate: Array
+    solution: Solution | None = None  # of the QP, if the action was decoded
+
+
+class Point(NamedTuple):
+    """Where the adjoint's equation is evaluated."""
+
+    states: States
+    psi: Jet
+    action: Action
+    width: Array | float = 1e-6  # the share of wealth over which a bound is differentiated
+
+
+class Term(NamedTuple):
+    """What one part of the model adds to the adjoint's equation.
+
+    `source` is a yearly return on the last unit of wealth. The other two only help Newton's method:
+    they are its derivatives in psi, and in psi's slope along wealth.
+    """
+
+    source: Array | float
+    decay: Array | float = 0.0
+    wealth_drift: Array | float = 0.0
+
+
+@dataclass(frozen=True)
+class Setting:
+    """`terms` add up to the adjoint's source, and `rewards` to the flow of utility.
+
+    A reward maps states and rates C / X to a weight and an amount, as `Preferences` takes it.
+    """
+
+    space: StateSpace
+    preferences: Preferences
+    axis: WealthAxis
+    terms: Sequence[Callable[["Setting", Point], Term]]
+    rewards: Sequence[Callable[["Setting", States, Array], tuple[Array, Array]]]
+
+    @property
+    def problem(self) -> Problem:
+        return self.space.problem
+
+    def cushion(self, states: States) -> Array:
+        """Wealth beyond what must be kept in reserve."""
+        return self.axis.cushion(self.problem.horizon - states.t, states.wealth)
+
+    def elasticity(self, states: States) -> Array:
+        """d log cushion / d log wealth, which is 1 with no reserve."""
+        return states.wealth / self.cushion(states)
+
+    def amount(self, states: States, rate: Array | float = 1.0) -> Array:
+        """`rate` times wealth, in the form that `Preferences` takes."""
+        amount = rate * states.wealth
+        return np.log(np.maximum(amount - self.preferences.level, 1e-15 * np.abs(amount) + 1e-300))
+
+    def generator(
+        self, states: States, f: Jet, action: Action, source: Array, exponent: Array | float
+    ) -> RightSide:
+        """source + drift'Df + tr(covariance D2f) / 2 + exponent Df'covariance Df / 2.
+
+        By Ito's formula, all but the source is the growth of exp(exponent f), over `exponent`.
+        The drift and the covariance are those of log cushion and factors under `action`.
+        """
+        motion, elasticity = action.motion, self.elasticity(states)
+        covariance = motion.covariance.copy()
+        covariance[:, 0] *= elasticity[:, None]
+        covariance[:, :, 0] *= elasticity[:, None]
+        saved = motion.premium - action.rate + self.space.inflow(states, self.axis) / states.wealth
+        growth = motion.risk_free + elasticity * saved - covariance[:, 0, 0] / 2
+        drift = np.column_stack([growth, motion.factor_drift])
+        tilt = np.reshape(exponent, (-1, 1)) * np.einsum("bij,bj->bi", covariance, f.slope)
+        change = source + ((drift + tilt / 2) * f.slope).sum(1)
+        change += np.einsum("bij,bij->b", covariance, f.curvature) / 2
+        return RightSide(change, np.zeros(len(states)), drift + tilt, covariance)
