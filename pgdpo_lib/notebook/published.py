@@ -15,37 +15,6 @@ EVIDENCE = "evidence"  # what the report's explanations quote
 ROUNDING_LEVEL = 1e-12
 _ZERO_AT_QP = ("kkt_", "init_", "gain", "gap_to_qp")
 
-TABLE_TITLES = {
-    "consumption_cap_qp": "Recovery under a consumption cap",
-    "adjoint_level_validation": "Accuracy of the adjoints without short sales",
-    "z_estimator_ablation": "Estimators of the Brownian coefficient",
-    "jun_liu_mixed_adjoint_validation": "Adjoints against the Riccati solution",
-    "noshort_ablation": "Recovery without short sales",
-    "training_budget_multiseed": "Training budgets and seeds",
-    "liu_ko_factor_bpgdpo": "Recovery with predictable returns",
-    "initialization_diagnostic": "Does the decoder's starting point matter?",
-    "barrier_final_audit": "The barrier decoder on each split of states",
-    "switching_region_audit": "The barrier decoder near the cap's switching surface",
-    "barrier_eps_audit": "The barrier decoder as its parameter shrinks",
-    "hpin_external": "Comparison with an hPINN baseline",
-    "timing_profile": "Where the time goes",
-}
-TABLE_NUMBERS = {  # as printed; OA is the online appendix
-    "adjoint_level_validation": "3",
-    "noshort_ablation": "4",
-    "liu_ko_factor_bpgdpo": "5",
-    "consumption_cap_qp": "6",
-    "hpin_external": "7",
-    "z_estimator_ablation": "OA.5.2",
-    "jun_liu_mixed_adjoint_validation": "OA.5.3",
-    "initialization_diagnostic": "OA.5.4",
-    "training_budget_multiseed": "OA.5.5",
-    "barrier_final_audit": "OA.5.6",
-    "switching_region_audit": "OA.5.7",
-    "barrier_eps_audit": "OA.5.8",
-    "timing_profile": "OA.5.9",
-}
-
 
 def read_cells(path: Path, number: str, extra: tuple[str, ...] = ()) -> pd.DataFrame:
     """Read a CSV file with the `KEY` and `extra` columns as text and `number` as floats."""
@@ -63,6 +32,11 @@ def read_cells(path: Path, number: str, extra: tuple[str, ...] = ()) -> pd.DataF
 def load_published(params: Path | None = None) -> pd.DataFrame:
     """The published values, with the columns table, case, method, metric, paper and run."""
     return read_cells((params or shipped("params")) / "published.csv", "paper", ("run",))
+
+
+def load_tables() -> pd.DataFrame:
+    """The `number` and `title` of each of the paper's tables, in its order."""
+    return pd.read_csv(shipped("params") / "tables.csv", dtype=str, index_col="table")
 
 
 def format_value(value: float, metric: str, digits: int = 2) -> str:

@@ -5,6 +5,7 @@ import io
 import numpy as np
 import pandas as pd
 
+from pgdpo_lib.reproduce.templating import fill
 from pgdpo_lib.reproduce.verdicts import AGREES, BETTER, DIFFERS, FACTOR
 
 _LOOKS = {AGREES: ("#0173B2", "o"), BETTER: ("#009E73", "v"), DIFFERS: ("#D55E00", "X")}
@@ -15,29 +16,7 @@ _EDGES = 3.0 ** (np.arange(-14.5, 15) / 4.5)
 def headline(comparison: pd.DataFrame) -> str:
     """The informative cells by verdict, and the spread of their ratios."""
     cells = comparison[comparison["informative"]]
-    counts, ratios = cells["verdict"].value_counts(), _ratios(cells)
-    methods = ", ".join(sorted(set(cells.loc[cells["verdict"] == BETTER, "method"])))
-    smaller = f"{counts.get(BETTER, 0)} have a smaller error still"
-    smaller += f" (of our {methods})" if methods else ""
-    text = (
-        f"Of {len(cells)} informative cells, {counts.get(AGREES, 0)} agree with the paper "
-        f"within a factor of {FACTOR}, {smaller}, and {counts.get(DIFFERS, 0)} differ. "
-        f"Of the {len(ratios)} that are not zero in the paper, "
-        f"{ratios.between(1 / 2, 2).sum()} are within a factor of 2, and "
-        f"{ratios.between(0.75, 1.25).sum()} within 25%."
-    )
-    if ratios.notna().any():
-        low, middle, high = ratios.quantile([0.1, 0.5, 0.9])
-        text += (
-            f" Ours over the paper's has a median of {middle:.2f}, and runs from {low:.2f} to "
-            f"{high:.2f} between the 10th and 90th percentiles."
-        )
-    if len(zeros := cells[cells["paper"] == 0]):
-        text += (
-            f" In the other {len(zeros)} the paper finds a zero, as we do in "
-            f"{(zeros['ours'] == 0).sum()}."
-        )
-    return text
+    return fill("agreement.txt", cells=cells, ratios=_ratios(cells))
 
 
 def draw(comparison: pd.DataFrame) -> bytes:

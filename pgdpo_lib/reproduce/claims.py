@@ -9,13 +9,13 @@ import pandas as pd
 
 from pgdpo_lib.notebook.published import CLAIM
 from pgdpo_lib.reproduce.reasons import explanation, read_entries
+from pgdpo_lib.reproduce.verdicts import FAILS, HOLDS, UNTESTED
 
 KINDS = {
     "empirical": "empirical findings",
     "theorem": "rates and bounds of theorems",
     "construction": "true by construction",
 }
-HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested"
 _TEXTS = ("claim", "section", "kind")
 
 
@@ -44,6 +44,11 @@ class Tested:
         if (self.rows["value"] != 1).any():
             return FAILS
         return UNTESTED if self.lacking or self.rows.empty else HOLDS
+
+    @property
+    def needs_reason(self) -> bool:
+        """Whether it fails or has no test. One that only awaits a run needs none."""
+        return self.outcome == FAILS or not self.claim.tests
 
 
 def load_claims(path: Path) -> list[Claim]:

@@ -146,8 +146,8 @@ def _write_outputs(
     findings = report.Findings(comparison, tested, unlisted, ledger, outdated)
     ledger.save(outputs)
     write_tables(comparison, outputs)
-    write_atomically(outputs / report.FIGURE, agreement.draw(comparison))
+    write_atomically(outputs / "comparison.png", agreement.draw(comparison))
     write_atomically(outputs / "README.md", report.render(findings, published))
-    print(*report.headlines(findings), *report.warnings(findings), sep="\n")
+    print(*findings.headlines(), *findings.warnings(), sep="\n")
     print(f"The report is {outputs / 'README.md'}.")
     return comparison
