@@ -46,10 +46,9 @@ from .notebook.constraints_from_yaml import constraints_from
 from .notebook.parameters import Count, Device, EvenCount, Natural, Positive, Range, SampleSize
 from .notebook.plot_style import COLOURS, legible, panels, plot_rate
 from .notebook.results import Run, hardware
-from .readers.description import describe_reading
-from .readers.errors import AmbiguousDataError, DataWarning
 from .readers.frequency import periods_per_year
 from .readers.read import read_returns, read_series
+from .readers.reading import AmbiguousDataError, DataWarning, describe_reading
 from .recovery.barrier import BarrierRecovery, recover_barrier
 from .recovery.diagnostics import diagnose, kkt_consumption, kkt_portfolio, nrmse, rmse
 from .recovery.hamiltonian import Hamiltonian, Recovery, recover_qp

@@ -1,12 +1,9 @@
 """When each return's period begins, and which values of a series were known by then."""
 
-import warnings
-
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from pgdpo_lib.readers.errors import DataWarning
+from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.frequency import (
     Dated,
     as_table,
@@ -17,6 +14,7 @@ from pgdpo_lib.readers.frequency import (
     periods_per_year,
     with_dates,
 )
+from pgdpo_lib.readers.reading import warn_of
 
 _DAY = pd.Timedelta(days=1)
 
@@ -35,15 +33,10 @@ def known_before(
     """
     dated = with_dates(as_table(returns), "returns")
     starts, _ = period_bounds(dated, frequency or frequency_of(dated))
-    for message in doubts_about_dating(dated) + (
-        contradiction(dated, frequency) if frequency else []
-    ):
-        warnings.warn(message, DataWarning, stacklevel=2)
+    warn_of(doubts_about_dating(dated) + (contradiction(dated, frequency) if frequency else []))
     known = known_at(pd.DataFrame(with_dates(predictors, "predictors")), starts)
-    known = known.set_axis(dated.index)
-    if isinstance(predictors, pd.Series):
-        return known.iloc[:, 0].rename(predictors.name)
-    return known
+    known.index = dated.index
+    return known.iloc[:, 0].rename(predictors.name) if isinstance(predictors, pd.Series) else known
 
 
 def period_bounds(
@@ -96,12 +89,12 @@ def known_at(series: pd.DataFrame, moments: pd.DatetimeIndex) -> pd.DataFrame:
     return pd.DataFrame(known, moments, series.columns)
 
 
-def release_at(values: pd.Series, moments: pd.DatetimeIndex) -> NDArray[np.intp]:
+def release_at(values: pd.Series, moments: pd.DatetimeIndex) -> Array:
     """Return the position of the value in force at each moment, or -1 where there is none."""
     if len(values) < 2:
         return np.full(len(moments), -1)
     dates = pd.DatetimeIndex(values.index)
-    spacing = days_apart(values)
+    spacing = days_apart(dates)
     if spacing < 24:
         released, lapses = dates, dates + (spacing + 10) * _DAY
     else:

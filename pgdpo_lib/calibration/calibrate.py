@@ -1,6 +1,5 @@
 """Estimate a market from dated returns and, optionally, mean-reverting predictors."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from typing import NamedTuple
 
@@ -12,7 +11,7 @@ from pgdpo_lib.calibration.observations import Observations, Sample, by_period, 
 from pgdpo_lib.checks import Array, listing, number
 from pgdpo_lib.model import Market
 from pgdpo_lib.model.market import Factors
-from pgdpo_lib.readers.errors import DataWarning
+from pgdpo_lib.readers.reading import warn_of
 
 _UNIT_ROOT_T = 2.86  # the 5% point of the Dickey-Fuller test with a constant
 _HIGHEST_VOLATILITY = 1.5
@@ -110,8 +109,7 @@ def calibrate(
     _check_assets(data, shrinkage)
     dynamics = _predictor_dynamics(data)
     estimates, errors, shrinkage = _estimate(data, dynamics, shrinkage)
-    for message in data.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
+    warn_of(data.warnings)
     return CalibratedMarket(estimates, errors, data.risk_free, data.sample, shrinkage)
 
 

@@ -52,7 +52,7 @@ def doubts_about(rate: pd.DataFrame) -> list[str]:
     was_scaled = values.max() > 1.5 * reading.get("cash_peaks", {}).get(name, np.inf)
     if not is_a_return or was_scaled or len(values) < 2:
         return []
-    mean, periods = values.mean(), min(252, round(365 / days_apart(values)))
+    mean, periods = values.mean(), min(252, round(365 / days_apart(values.index)))
     message = (
         f"risk_free {name!r} averages {mean:.3%} and was taken as a yearly rate. If it is the "
         f"return of each period, which makes {mean * periods:.1%} a year, pass rate_per='period'; "

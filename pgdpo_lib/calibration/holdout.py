@@ -1,8 +1,8 @@
 """Fit and solve on the earlier data, then trade through the rest."""
 
-import warnings
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,8 @@ from pgdpo_lib.checks import number
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.solve import solve
 from pgdpo_lib.model import CRRA, Problem
-from pgdpo_lib.readers.errors import DataWarning
 from pgdpo_lib.readers.frequency import periods_per_year
+from pgdpo_lib.readers.reading import warn_of
 
 
 @dataclass(frozen=True)
@@ -73,18 +73,10 @@ def hold_out(
     later = rows[round(len(rows) * (1 - share)) :]
     if len(later) < MIN_OBSERVATIONS:
         raise ValueError(f"fewer than {MIN_OBSERVATIONS} usable periods are held out")
-    for message in data.warnings:
-        warnings.warn(message, DataWarning, stacklevel=2)
-    earlier = data.returns.iloc[: later[0]]
-    market = calibrate(
-        earlier,
-        risk_free,
-        predictors,
-        frequency=frequency,
-        shrinkage=shrinkage,
-        excess=False,  # `by_period` has made them total returns
-        rate_per=rate_per or "year",
-    )
+    warn_of(data.warnings)
+    earlier = data.returns.iloc[: later[0]]  # total returns, whatever they were
+    options: Any = {"frequency": frequency, "shrinkage": shrinkage, "rate_per": rate_per or "year"}
+    market = calibrate(earlier, risk_free, predictors, excess=False, **options)
     policy = solve(replace(problem, market=market), seed=seed)
 
     periods = periods_per_year(market.sample.frequency)

@@ -1,7 +1,7 @@
 """Line returns up with the risk-free rate and the predictors, and account for every row lost."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -15,7 +15,6 @@ from pgdpo_lib.calibration.availability import (
 from pgdpo_lib.calibration.cash import doubts_about, excess_columns, yearly_rates
 from pgdpo_lib.checks import listing, unique_names
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
-from pgdpo_lib.readers.calendars import closed_every_week, compounded, shared_frequency
 from pgdpo_lib.readers.frequency import (
     contradiction,
     days_apart,
@@ -23,6 +22,7 @@ from pgdpo_lib.readers.frequency import (
     periods_per_year,
     with_dates,
 )
+from pgdpo_lib.readers.returns.calendars import closed_every_week, compounded, shared_frequency
 
 MIN_OBSERVATIONS = 12
 _DEFAULT_NAMES = {"returns": "asset", "predictors": "Y", "risk_free": "rate"}
@@ -48,7 +48,7 @@ class Observations:
     step: float  # years in a period
     risk_free: float
     sample: Sample
-    warnings: list[str] = field(default_factory=list)
+    warnings: list[str]
 
 
 @dataclass
@@ -83,14 +83,11 @@ def by_period(
         returns = _without_weekends(returns)
     complete = returns.dropna()
     if frequency:
-        cautions += contradiction(
-            complete if periods_per_year(frequency) > 52 else returns, frequency
-        )
+        is_daily = periods_per_year(frequency) > 52
+        cautions += contradiction(complete if is_daily else returns, frequency)
     elif (frequency := as_read or frequency_of(returns)) == "calendar-daily":
         # The weekends of one asset may go with the gaps of the others.
-        frequency = (
-            frequency if (pd.DatetimeIndex(complete.index).day_of_week >= 5).any() else "daily"
-        )
+        frequency = frequency if (complete.index.day_of_week >= 5).any() else "daily"
     periods, bounds = periods_per_year(frequency), period_bounds(returns, frequency)
 
     if isinstance(risk_free, pd.Series | pd.DataFrame):
@@ -111,17 +108,11 @@ def by_period(
 
 def line_up(data: Periods) -> Observations:
     returns, before, after, rates = data.returns, data.before, data.after, data.rates.to_numpy()
-    gaps = pd.concat(
-        [
-            returns.isna(),
-            pd.DataFrame({"risk_free": np.isnan(rates)}, returns.index),
-            (before.isna() | after.isna()).add_prefix("predictor "),
-        ],
-        axis=1,
-    )
+    unknown = (before.isna() | after.isna()).add_prefix("predictor ")
+    gaps = pd.concat([returns.isna(), data.rates.isna().rename("risk_free"), unknown], axis=1)
     is_kept = ~gaps.any(axis=1).to_numpy()
     frequency, periods = data.frequency, periods_per_year(data.frequency)
-    groups = _predictor_periods(data.predictors, *data.bounds, is_kept, periods)
+    groups = _predictor_periods(data, is_kept)
     is_kept = groups >= 0
     observations = len(np.unique(groups[is_kept]))
     losses = _losses(gaps, is_kept)
@@ -132,16 +123,14 @@ def line_up(data: Periods) -> Observations:
             f"assets, and at least {MIN_OBSERVATIONS} are needed. {losses}".strip()
         )
 
-    dates, groups = returns.index[is_kept], groups[is_kept]
+    dates, groups, lost = returns.index[is_kept], groups[is_kept], int((~is_kept).sum())
     return Observations(
         excess=returns.sub(rates / periods, axis=0)[is_kept].groupby(groups).sum(),
         before=before[is_kept].groupby(groups).first(),
         after=after[is_kept].groupby(groups).last(),
         step=len(dates) / observations / periods,
         risk_free=float(rates[0] if np.ptp(rates) == 0 else rates[is_kept].mean()),
-        sample=Sample(
-            dates[0], dates[-1], frequency, len(dates), len(returns) - len(dates), observations
-        ),
+        sample=Sample(dates[0], dates[-1], frequency, len(dates), lost, observations),
         warnings=data.warnings + [losses] * bool(losses),
     )
 
@@ -157,7 +146,7 @@ def _frequency_as_read(returns: pd.DataFrame | pd.Series) -> str | None:
 
 def _without_weekends(returns: pd.DataFrame) -> pd.DataFrame:
     """Where only some assets trade at weekends, those moves belong to the Monday."""
-    if len(returns) < 2 or days_apart(returns) > 1:
+    if len(returns) < 2 or days_apart(returns.index) > 1:
         return returns
     is_closed = closed_every_week(returns)
     only_weekends = (pd.DatetimeIndex(returns.index[is_closed]).day_of_week >= 5).all()
@@ -201,21 +190,16 @@ def _check_returns(returns: pd.DataFrame) -> list[str]:
     return [f"{listing(wild)} gained over 1,000% in one period: a wrong price?"] if wild else []
 
 
-def _predictor_periods(
-    series: pd.DataFrame,
-    starts: pd.DatetimeIndex,
-    ends: pd.DatetimeIndex,
-    is_kept: np.ndarray,
-    periods: int,
-) -> np.ndarray:
+def _predictor_periods(data: Periods, is_kept: np.ndarray) -> np.ndarray:
     """Number the rows by the observation they belong to, with -1 for rows left out.
 
     A predictor slower than the returns shows its noise once a release, so the returns between two
     releases make one observation.
     """
-    columns = [values.dropna() for _, values in series.items() if values.count() > 1]
-    slowest = max(columns, key=days_apart, default=None)
-    if slowest is None or days_apart(slowest) < max(4, 1.5 * 365 / periods):
+    (starts, ends), periods = data.bounds, periods_per_year(data.frequency)
+    columns = [values.dropna() for _, values in data.predictors.items() if values.count() > 1]
+    slowest = max(columns, key=lambda values: days_apart(values.index), default=None)
+    if slowest is None or days_apart(slowest.index) < max(4, 1.5 * 365 / periods):
         return np.where(is_kept, np.arange(len(starts)), -1)
     release = release_at(slowest, starts)
     rows = pd.DataFrame({"kept": is_kept, "next": release_at(slowest, ends) > release})

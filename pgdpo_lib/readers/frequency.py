@@ -1,13 +1,12 @@
 """How often dated data is observed."""
 
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
-from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.checks import Array, listing
+from pgdpo_lib.readers.reading import AmbiguousDataError
 
 LONGEST_CLOSURE = 14  # in days: exchanges have shut for up to twelve
 # Periods a year, and the fewest and most days from one date to the next.
@@ -49,11 +48,10 @@ def with_dates(data: Dated, argument: str) -> Dated:
 
 
 def frequency_of(data: pd.DataFrame | pd.Series | pd.Index) -> str:
-    dates = pd.DatetimeIndex(with_dates(as_table(data), "the data").index)
+    dates = with_dates(as_table(data), "the data").index
     if len(dates) < 2:
         raise AmbiguousDataError("fewer than two dates have no frequency: pass frequency=")
-    gaps = _gaps(dates)
-    frequency = usual_frequency(np.r_[0, gaps].cumsum())
+    gaps, frequency = np.diff(day_numbers(dates)), usual_frequency(dates)
     # Long stretches at another frequency are few rows but much of the time.
     if frequency and _mostly(is_one_period(dates, frequency), gaps):
         trades_at_weekends = frequency == "daily" and np.mean(dates.day_of_week >= 5) > 0.25
@@ -64,9 +62,9 @@ def frequency_of(data: pd.DataFrame | pd.Series | pd.Index) -> str:
     )
 
 
-def usual_frequency(days: NDArray[Any]) -> str | None:
-    """The frequency of the median step between these day numbers, whatever the other steps."""
-    step = np.quantile(np.diff(days), 0.5, method="lower") if len(days) > 1 else 0
+def usual_frequency(dates: pd.Index) -> str | None:
+    """The frequency of the median step between these dates, whatever the other steps."""
+    step = days_apart(dates) if len(dates) > 1 else 0
     for frequency, (_, fewest, most) in _FREQUENCIES.items():
         if fewest <= step <= (3 if fewest == 1 else most):
             return frequency
@@ -75,8 +73,7 @@ def usual_frequency(days: NDArray[Any]) -> str | None:
 
 def regular_share(dates: pd.DatetimeIndex) -> float:
     """The share of the steps between distinct dates that are one period of their frequency."""
-    dates = dates.dropna().unique().sort_values()
-    frequency = usual_frequency(np.r_[0, _gaps(dates)].cumsum())
+    frequency = usual_frequency(dates := dates.dropna().unique().sort_values())
     return float(is_one_period(dates, frequency).mean()) if frequency else 0.0
 
 
@@ -89,7 +86,7 @@ def contradiction(data: pd.DataFrame | pd.Series, frequency: str) -> list[str]:
     try:
         shown = frequency_of(data)
     except AmbiguousDataError:
-        step = days_apart(data)
+        step = days_apart(data.index)
         shown = frequency if fewest / 3 <= step <= 3 * most else f"about {step:g} days apart"
     message = (
         f"frequency={frequency!r} was passed, but the dates are {shown}. It does not resample, so "
@@ -98,28 +95,26 @@ def contradiction(data: pd.DataFrame | pd.Series, frequency: str) -> list[str]:
     return [] if shown == frequency else [message]
 
 
-def is_one_period(dates: pd.DatetimeIndex, frequency: str) -> NDArray[np.bool_]:
+def is_one_period(dates: pd.DatetimeIndex, frequency: str) -> Array:
     """For each date after the first, whether it lies one period after the date before it."""
     _, fewest, most = _FREQUENCIES[frequency]
-    gaps = _gaps(dates)
+    gaps = np.diff(day_numbers(dates))
     return (gaps >= fewest) & (gaps <= most)
 
 
-def days_apart(values: pd.DataFrame | pd.Series) -> float:
-    return float(np.quantile(_gaps(pd.DatetimeIndex(values.index)), 0.5, method="lower"))
+def days_apart(dates: pd.Index) -> float:
+    return float(np.quantile(np.diff(day_numbers(dates)), 0.5, method="lower"))
 
 
-def as_table(data: pd.DataFrame | pd.Series | pd.Index) -> pd.DataFrame:
-    if isinstance(data, pd.Index):
-        return pd.DataFrame(index=data)
-    return data.to_frame() if isinstance(data, pd.Series) else data
+def as_table(data: pd.DataFrame | pd.Series | pd.Index) -> pd.DataFrame | pd.Series:
+    return pd.DataFrame(index=data) if isinstance(data, pd.Index) else data
 
 
-def _gaps(dates: pd.DatetimeIndex) -> NDArray[np.float64]:
-    return np.asarray(np.diff(dates.to_numpy()) / np.timedelta64(1, "D"), dtype=float)
+def day_numbers(dates: pd.Index) -> Array:
+    return dates.to_numpy().astype("datetime64[D]").astype(int)
 
 
-def _mostly(is_regular: NDArray[np.bool_], gaps: NDArray[np.float64]) -> bool:
+def _mostly(is_regular: Array, gaps: Array) -> bool:
     """Allow a few holes of any length, or many that together take a small part of the time."""
     few = np.count_nonzero(~is_regular) <= min(5, len(gaps) / 3)
     return bool(few or (is_regular.mean() >= 0.8 and gaps[is_regular].sum() >= 0.75 * gaps.sum()))

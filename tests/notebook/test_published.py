@@ -3,15 +3,15 @@
 import pytest
 
 import pgdpo_lib as pg
-from pgdpo_lib.notebook.published import KEY, TABLE_NUMBERS, TABLE_TITLES, load_published
+from pgdpo_lib.notebook.published import KEY, load_published, load_tables
 
 CAP = "consumption_cap_qp"
 
 
 def test_published_values_cover_the_thirteen_tables_once():
-    published = load_published()
-    assert set(published["table"]) == {*TABLE_TITLES, "prose"}
-    assert set(TABLE_NUMBERS) == set(TABLE_TITLES) and len(set(TABLE_NUMBERS.values())) == 13
+    published, tables = load_published(), load_tables()
+    assert set(published["table"]) == {*tables.index, "prose"}
+    assert tables.notna().all(axis=None) and len(tables) == tables["number"].nunique() == 13
     assert (published["table"] != "prose").sum() == 249
     assert not published.duplicated(KEY).any()
     assert published["paper"].notna().all()

@@ -15,7 +15,7 @@ import xlwt
 from made_up import DAYS, MONTHS, assert_same, prices, returns_of
 
 from pgdpo_lib import read_returns
-from pgdpo_lib.readers import grid, workbooks
+from pgdpo_lib.readers.cells import grid, workbooks
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -2,16 +2,14 @@
 
 import re
 from dataclasses import replace
-from itertools import chain
 
 import numpy as np
 import pandas as pd
 
-from pgdpo_lib.readers.columns import Column, refuse_repeated_dates
-from pgdpo_lib.readers.errors import Reading
-from pgdpo_lib.readers.grid import check_size, factorized
-from pgdpo_lib.readers.month_names import months_in
-from pgdpo_lib.readers.numerals import is_missing
+from pgdpo_lib.readers.cells import check_size, factorized
+from pgdpo_lib.readers.reading import Reading
+from pgdpo_lib.readers.spelling import is_missing, months_in
+from pgdpo_lib.readers.tables.columns import Column, refuse_repeated_dates
 
 _TIME_NAME = re.compile(r"time|hour|minute|day|week|month|quarter", re.I)
 _NOT_A_KEY = re.compile(r"^\W*\d*[.,]\d*[1-9]\d*(e.\d+)?\W*$|\d:\d\d", re.M)  # a decimal, or a time
@@ -41,13 +39,9 @@ def by_asset(columns: list[Column], reading: Reading) -> list[Column]:
     _, key, codes, names = min(keys, key=lambda found: found[0])
     check_size(len(names), "columns", " with one for each asset")
     check_size(len(names) * dates.nunique(), "cells", " with a column for each asset")
-    places = np.split(
-        np.argsort(codes, kind="stable"), np.bincount(codes, minlength=len(names)).cumsum()[:-1]
-    )
     assets = [
-        (re.sub(r"^(\d+)\.0$", r"\1", " ".join(name.split())), at, dates[at], key.rows[at])
-        for name, at in zip(names, places, strict=True)
-        if len(at)
+        (re.sub(r"^(\d+)\.0$", r"\1", " ".join(names[code].split())), at, dates[at], key.rows[at])
+        for code, at in pd.Series(codes).groupby(codes).indices.items()
     ]
     for name, _, own_dates, rows in assets:
         if not name:
@@ -55,28 +49,18 @@ def by_asset(columns: list[Column], reading: Reading) -> list[Column]:
         refuse_repeated_dates(replace(key, dates=own_dates, rows=rows), f", for {name!r}")
     reading.notes.append(f"long format, with the assets named in column {key.name!r}")
     parted = []
-    for column in columns:
-        cells = np.array(column.cells if column is not key else [], object)
-        parted += [
-            replace(
-                column, labels=(name, column.name), text="\n".join(cells[at]), dates=own, rows=rows
-            )
-            for name, at, own, rows in assets
-            if column is not key
-        ]
+    for column in (column for column in columns if column is not key):
+        cells = np.array(column.cells, object)
+        for name, at, own, rows in assets:
+            labels, text = (name, column.name), "\n".join(cells[at])
+            parted.append(replace(column, labels=labels, text=text, dates=own, rows=rows))
     return parted
 
 
-def unfolded(columns: list[Column], name: str, reading: Reading) -> list[Column] | None:
+def unfolded(columns: list[Column], reading: Reading) -> list[Column] | None:
     """A fund's sheet, with a row a year and a column a month, as one column for each fund."""
-    if not all(
-        (column.dates.month == 12).all() and column.dates.is_month_end.all()
-        for column in columns[:1]
-    ):
-        return None
     names = {column.place: column.name for column in columns}
-    months = _months(names, reading)
-    if not months:
+    if not (columns and columns[0].dates.is_year_end.all() and (months := _months(names, reading))):
         return None
     if list(months.values()) not in (sorted(months.values()), sorted(months.values())[::-1]):
         raise ValueError(
@@ -84,14 +68,13 @@ def unfolded(columns: list[Column], name: str, reading: Reading) -> list[Column]
             "date them: save one row a month"
         )
     totals = [label for place, label in names.items() if place not in months]
-    reading.notes.append(
-        "a row a year and a column a period" + f", leaving out {totals}" * bool(totals)
-    )
+    left_out = f", leaving out {totals}" if totals else ""
+    reading.notes.append(f"a row a year and a column a period{left_out}")
     funds: dict[str, list[Column]] = {}
     is_long = len(columns) > len(names)
     for column in columns:
         if column.place in months:
-            funds.setdefault(column.labels[0] if is_long else name, []).append(column)
+            funds.setdefault(column.labels[0] if is_long else reading.file.stem, []).append(column)
     return [_joined(fund, parts, months) for fund, parts in funds.items()]
 
 
@@ -117,12 +100,8 @@ def _months(names: dict[int, str], reading: Reading) -> dict[int, int]:
 def _joined(name: str, parts: list[Column], months: dict[int, int]) -> Column:
     ends = [part.dates - pd.offsets.MonthEnd(12 - months[part.place]) for part in parts]
     dates = pd.DatetimeIndex(np.concatenate(ends), name="date")
-    cells = np.array(list(chain.from_iterable(part.cells for part in parts)), object)
+    cells = np.array([cell for part in parts for cell in part.cells], object)
     filled = dates[[not is_missing(cell.strip()) for cell in cells]]
-    is_kept = (dates >= filled.min()) & (
-        dates <= filled.max()
-    )  # the first and last years are partial
-    rows = np.concatenate([part.rows for part in parts])[is_kept]
-    return replace(
-        parts[0], name=name, text="\n".join(cells[is_kept]), dates=dates[is_kept], rows=rows
-    )
+    kept = (dates >= filled.min()) & (dates <= filled.max())  # the outer years may be partial
+    rows = np.concatenate([part.rows for part in parts])[kept]
+    return replace(parts[0], name=name, text="\n".join(cells[kept]), dates=dates[kept], rows=rows)

@@ -1,31 +1,22 @@
 """From a file on disk to grids of text cells: encodings and separators."""
 
-import codecs
 import csv
 import re
 from collections.abc import Generator
-from pathlib import Path
 
-from pgdpo_lib.readers.archives import ZIP, unpacked
-from pgdpo_lib.readers.dates import may_be_date
-from pgdpo_lib.readers.errors import AmbiguousDataError
-from pgdpo_lib.readers.grid import JOINT, LIMITS, Grid, check_size
-from pgdpo_lib.readers.workbooks import XLS, sheet_grids
+from pgdpo_lib.readers.cells.archives import ZIP, unpacked
+from pgdpo_lib.readers.cells.grid import JOINT, LIMITS, Grid, check_size
+from pgdpo_lib.readers.cells.workbooks import XLS, sheet_grids
+from pgdpo_lib.readers.reading import AmbiguousDataError, Reading
+from pgdpo_lib.readers.spelling import may_be_date
 
 _SEPARATORS = "\t;|,"  # the comma is last because it also stands inside numbers and dates
-_BYTE_ORDER_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
 _HEAD = 2_000_000  # bytes from which the separator is judged
 
 
-def load_grids(
-    path: Path, sheet: str | int | None, encoding: str | None
-) -> Generator[Grid, None, None]:
+def load_grids(reading: Reading) -> Generator[Grid, None, None]:
     """Yield the one grid of a text file, or a grid for each sheet that may hold the data."""
+    path, sheet, encoding = reading.file, reading.sheet, reading.encoding
     if not path.is_file():
         raise ValueError(f"there is no such file (looked for {path.absolute()})")
     check_size(path.stat().st_size, "bytes")
@@ -51,10 +42,12 @@ def load_grids(
 
 
 def _likely_encodings(content: bytes) -> list[str]:
-    marked = [name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)]
-    if content[:200].count(0) > len(content[:200]) / 3:
-        marked.append("utf-16-be" if content[0] == 0 else "utf-16-le")
-    return marked[:1] or ["utf-8", "cp1252"]
+    for name in ("utf-32", "utf-16"):
+        if content.startswith(("\ufeff".encode(f"{name}-le"), "\ufeff".encode(f"{name}-be"))):
+            return [name]
+    if content[:200].count(0) > len(content[:200]) / 3:  # UTF-16 with no byte-order mark
+        return ["utf-16-be" if content[0] == 0 else "utf-16-le"]
+    return ["utf-8", "cp1252"]
 
 
 def _separator(head: bytes, encoding: str) -> str:

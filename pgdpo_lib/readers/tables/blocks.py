@@ -6,9 +6,8 @@ from collections.abc import MutableSequence
 from dataclasses import dataclass, field
 
 from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.dates import is_bare_number, looks_like_date
-from pgdpo_lib.readers.grid import Grid
-from pgdpo_lib.readers.numerals import is_number
+from pgdpo_lib.readers.cells import Grid
+from pgdpo_lib.readers.spelling import is_bare_number, is_number, looks_like_date
 
 
 @dataclass
@@ -53,9 +52,8 @@ def find_blocks(grid: Grid) -> list[Block]:
 def choose_block(blocks: list[Block], table: int | str | None) -> int:
     """Return the position of the first table with these words in its title, or at this place."""
     for position, block in enumerate(blocks):
-        if table in (None, position) or (
-            isinstance(table, str) and table.lower() in block.title.lower()
-        ):
+        is_titled = isinstance(table, str) and table.lower() in block.title.lower()
+        if is_titled or table in (None, position):
             return position
     titles = [f"{position}: {block.title!r}" for position, block in enumerate(blocks)]
     raise ValueError(f"table={table!r} is not among {listing(titles, 12)}")
@@ -99,12 +97,10 @@ def _starts_table(
     if all(grid.rows[row] in header for row in undated):  # repeated on each page, or a twin table
         return any(stamps[row] == stamps[next_row] for row in block.rows)
     last = undated[-1]
-    if grid.rows[last] in header:
+    has_names = _beside_date(grid, last, column) and not _has_numbers(grid, last, column)
+    corners = {"", *(stamps[row] for row in block.above)}
+    if grid.rows[last] in header or (has_names and stamps[last] in corners):
         return True
-    if not _has_numbers(grid, last, column) and _beside_date(grid, last, column):
-        corners = {"", *(stamps[row] for row in block.above)}
-        if stamps[last] in corners:
-            return True
     for row in undated:
         if _has_numbers(grid, row, column) or stamps[row][:1].isdigit():
             raise ValueError(f"{stamps[row]!r} in row {row + 1} is not a date")

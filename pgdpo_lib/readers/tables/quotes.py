@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from pgdpo_lib.checks import listing
-from pgdpo_lib.readers import bands
-from pgdpo_lib.readers.columns import Column
-from pgdpo_lib.readers.errors import AmbiguousDataError, Reading
-from pgdpo_lib.readers.extras import is_counter, is_volume
-from pgdpo_lib.readers.field_names import FIELDS, best_close, is_ticker, likely_close, standard
-from pgdpo_lib.readers.meaning import RETURN_NAME
+from pgdpo_lib.readers.reading import AmbiguousDataError, Reading
+from pgdpo_lib.readers.spelling import RETURN_NAME, standard
+from pgdpo_lib.readers.spelling.column_names import FIELDS, best_close, is_ticker, likely_close
+from pgdpo_lib.readers.tables import bands
+from pgdpo_lib.readers.tables.columns import Column
+from pgdpo_lib.readers.tables.extras import is_counter, is_volume
 
 _ALSO_TICKERS = {"LOW", "OPEN", "NAV"}
 _KNOWN = "|".join(map(re.escape, FIELDS))
@@ -26,14 +27,13 @@ _Fields = dict[str, Column]
 _Assets = dict[str, _Fields]
 
 
-def closing_prices(
-    columns: list[Column], wanted: list[str] | None, field: str | None, reading: Reading
-) -> list[Column]:
+def closing_prices(columns: list[Column], reading: Reading) -> list[Column]:
     """A column for each asset of a table of quotes, or the columns of a plain table as they are."""
-    for assets in _groupings(columns, reading.stem):
+    wanted, field, stem = reading.wanted, reading.field, reading.file.stem
+    for assets in _groupings(columns, stem):
         if wanted and set(wanted) <= {column.name for column in columns} - set(assets):
             continue
-        is_lone = list(assets) == [reading.stem]
+        is_lone = list(assets) == [stem]
         if chosen := _picked(assets, field) if field else _closes(assets, is_lone, reading):
             return _named_after_assets(chosen, assets, reading)
     if field:
@@ -49,20 +49,16 @@ def closing_prices(
     return columns
 
 
-def one_field(columns: list[Column], field: str | None, reading: Reading) -> list[Column]:
+def one_field(columns: list[Column], reading: Reading) -> list[Column]:
     """The same where the layout has told the assets, so that a choice must be made."""
-    assets = _grouped(columns, [column.labels for column in columns])
+    assets, field = _grouped(columns, [column.labels for column in columns]), reading.field
     if not assets:
         raise ValueError(f"duplicate column names: {listing({c.name: 0 for c in columns})}")
     if not field and (chosen := _closes(assets, False, reading)):
         return _named_after_assets(chosen, assets, reading)
     fields = _fullest(assets)
-    usable = [
-        name
-        for name, column in fields.items()
-        if not (column.is_text or is_counter(column) or is_volume(column))
-    ]
     if field is None:
+        usable = [n for n, c in fields.items() if not (c.is_text or is_counter(c) or is_volume(c))]
         varying = [name for name in usable if fields[name].series.nunique() > 1] or usable
         named = [name for name in varying if best_close([name]) or RETURN_NAME.fullmatch(name)]
         if not (choice := varying if len(varying) == 1 else named):
@@ -155,4 +151,4 @@ def _named_after_assets(chosen: dict[str, str], assets: _Assets, reading: Readin
     reading.fields = sorted(set(chosen.values()))
     if others := [name for name in _fullest(assets) if name not in reading.fields]:
         reading.notes.append(f"other fields left out: {listing(others)}")
-    return [assets[asset][field].renamed(asset) for asset, field in chosen.items()]
+    return [replace(assets[asset][field], name=asset) for asset, field in chosen.items()]

@@ -3,13 +3,10 @@
 import re
 from typing import NamedTuple
 
-from pgdpo_lib.readers.blocks import Block
-from pgdpo_lib.readers.grid import Grid
+from pgdpo_lib.readers.cells import Grid
+from pgdpo_lib.readers.spelling import names_dates
+from pgdpo_lib.readers.tables.blocks import Block
 
-_DATE_NAME = re.compile(
-    r".*(date|datum|fecha).*|dat[aou]m?|tarih|дата|日期|日付|날짜|time.*|day|month|year|period|yyyy.*",
-    re.I,
-)
 _UNIT = re.compile(r"[-%$€£¥]*|\(.*\)|\[.*\]|percent|in .*", re.I)
 
 
@@ -17,10 +14,6 @@ class Header(NamedTuple):
     names: list[str]
     labels: list[tuple[str, str]]  # each column's cells in the last two rows that name any
     caption: str  # the nearest text that names no column, such as a ticker above Date and Close
-
-
-def names_dates(name: str) -> bool:
-    return _DATE_NAME.fullmatch(name.strip()) is not None
 
 
 def header_of(grid: Grid, block: Block) -> Header:
@@ -37,13 +30,8 @@ def header_of(grid: Grid, block: Block) -> Header:
         row = above[position]
         names = [name for name in beside_dates(row) if not _UNIT.fullmatch(name)]
         is_full = 2 * len(names) >= width - 1 and bool(names)
-        is_near = position >= len(above) - 3
-        return (
-            is_full,
-            names_dates(row[block.date_column]) and is_near,
-            len(set(names)) > 1,
-            position,
-        )
+        has_corner = names_dates(row[block.date_column]) and position >= len(above) - 3
+        return is_full, has_corner, len(set(names)) > 1, position
 
     named = [position for position, row in enumerate(above) if beside_dates(row)]
     names = above[max(named, key=merit)] if named else blank
@@ -53,6 +41,5 @@ def header_of(grid: Grid, block: Block) -> Header:
     for column, cell in enumerate(upper):
         groups.append(latest := cell if cell and column != block.date_column else latest)
     others = [cell for row in above[::-1] if row is not names for cell in row if cell]
-    return Header(
-        names, list(zip(groups, lower, strict=True)), [*others, names[block.date_column]][0]
-    )
+    caption = [*others, names[block.date_column]][0]
+    return Header(names, list(zip(groups, lower, strict=True)), caption)

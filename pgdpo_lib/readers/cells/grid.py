@@ -10,17 +10,15 @@ from sys import intern
 import numpy as np
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.readers.numerals import is_missing
+from pgdpo_lib.readers.spelling import is_missing
 
 JOINT = "\x1f"
 LIMITS = {"bytes": 300_000_000, "rows": 5_000_000, "columns": 16_384, "cells": 20_000_000}
 
 
 def check_size(size: int, unit: str, when: str = "") -> None:
-    if size > LIMITS[unit]:
-        raise ValueError(
-            f"it has at least {size:,} {unit}{when}, and the limit is {LIMITS[unit]:,}"
-        )
+    if size > (limit := LIMITS[unit]):
+        raise ValueError(f"it has at least {size:,} {unit}{when}, and the limit is {limit:,}")
 
 
 def factorized(column: str) -> tuple[Array, list[str]]:

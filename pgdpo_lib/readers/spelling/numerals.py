@@ -6,13 +6,12 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
-from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.checks import Array
+from pgdpo_lib.readers.reading import AmbiguousDataError
 
-_MISSING_WORDS = frozenset(
-    ["", ".", ",", "..", "-", "--", "—", "na", "n/a", "n.a.", "n,a,", "nd", "null", "none", "<na>"]
-) | {"nan", "nat"}
+_MISSING_WORDS = {"", ".", ",", "..", "-", "--", "—", "na", "n/a", "n.a.", "n,a,", "nd"}
+_MISSING_WORDS |= {"null", "none", "<na>", "nan", "nat"}
 _MISSING_CODES = (-99.99, -999.0)  # of French's data library
 _SPREADSHEET_ERROR = re.compile(r"#[a-z/0 ]+[!?]?")
 _STORED_NUMBER = re.compile(r"(?<=\d)\.(?=\d{17}e)")  # how a workbook's own numbers arrive
@@ -58,7 +57,7 @@ def decimal_mark(columns: Iterable[str], separator: str | None) -> str:
     return next(iter(certain), ".")
 
 
-def parse_numbers(column: str, mark: str) -> NDArray[np.float64]:
+def parse_numbers(column: str, mark: str) -> Array:
     """Return a column's values as written, without their percent signs.
 
     The column has a cell a line. A missing value becomes NaN, and a cell that is not a number

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.readers.dates import YEAR, dates_shown, has_month_word, looks_like_date
+from pgdpo_lib.readers.cells import Grid
 from pgdpo_lib.readers.frequency import regular_share
-from pgdpo_lib.readers.grid import Grid
-from pgdpo_lib.readers.month_names import ENGLISH, months_in
-from pgdpo_lib.readers.numerals import is_number
+from pgdpo_lib.readers.spelling import is_number, looks_like_date, months_in
+from pgdpo_lib.readers.spelling.dates import YEAR, dates_shown, has_month_word
+from pgdpo_lib.readers.spelling.month_names import ENGLISH
 
 _YEAR_AND_FRACTION = re.compile(rf"{YEAR}(?:[.,](?P<fraction>\d+))?")
 _MONTH_AND_YEAR = re.compile(rf"(?P<fraction>\d\d)\.{YEAR}")
@@ -52,8 +52,7 @@ def _in_english(cells: list[str]) -> list[str] | None:
     months, english = months_in(worded), {}
     for cell, month in months.items():
         numbers = re.findall(r"\d+", re.sub(r"\d+:\d.*", "", cell))
-        starts_with_number = cell[0].isdigit()
-        numbers.insert(len(numbers) > 1 or starts_with_number, ENGLISH.split()[month - 1])
+        numbers.insert(len(numbers) > 1 or cell[0].isdigit(), ENGLISH.split()[month - 1])
         english[cell] = " ".join(numbers)
     is_explained = len(set(months.values())) > 1 and len(months) > len(worded) / 2
     return [english.get(cell, cell) for cell in cells] if is_explained else None
@@ -112,11 +111,10 @@ def _from_parts(
     if not readings:
         return None
     _, _, dates, used = max(readings, key=lambda found: (*found[:2], len(found[3])))
+    width = max(column, *used) + 1
     stamps, spelled = list(cells), np.datetime_as_string(dates.to_numpy(), "D").tolist()
     for row, stamp in zip(rows, spelled, strict=True):
-        stamps[row] = (
-            stamp if stamp != "NaT" else " ".join(grid.cells(row)[: max(column, *used) + 1])
-        )
+        stamps[row] = stamp if stamp != "NaT" else " ".join(grid.cells(row)[:width])
     note = f"dates put together from columns {sorted(at + 1 for at in (column, *used))}"
     return {column: stamps} | dict.fromkeys(used, [""] * len(cells)), note
 

@@ -38,9 +38,8 @@ def stale_values(returns: pd.DataFrame) -> list[str]:
             continue
         start, length = _longest_run(is_flat)
         chance = (is_flat.sum() - length + 1) / (count - length + 2)
-        if (
-            length >= _SHORTEST_RUN and count * chance**length < 1e-3
-        ) or is_flat.sum() > 0.75 * count:
+        is_too_long = length >= _SHORTEST_RUN and count * chance**length < 1e-3
+        if is_too_long or is_flat.sum() > 0.75 * count:
             since = f" after {dates[start - 1]}," if start else ""
             found.append(
                 f"{returns.columns[column]!r}{since} from {dates[start]} to "

@@ -3,34 +3,27 @@
 Each rule keeps a band of doubt between its two answers. A file that falls in the band is refused.
 """
 
-import re
-from collections.abc import Iterable
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.readers.reading import AmbiguousDataError
+from pgdpo_lib.readers.spelling import RETURN_NAME
+from pgdpo_lib.readers.tables.dated_table import Table
 
 # Yearly volatility of the numbers as written: 1.2 is 120% in decimals, and 3 is 3% in percent.
 _HIGHEST_DECIMAL_VOLATILITY = 1.2
 _LOWEST_PERCENT_VOLATILITY = 3.0
 _HIGHEST_RATE = 0.3  # a year, in decimals
 _ENOUGH_ROWS = 12  # to judge whether a column persists
-RETURN_NAME = re.compile(r"rf|rfree|(.*[ _]|log)?(ret|returns?)([ _].*)?", re.I)
-# LOG is also a ticker, LN is London, and a Log may be timber: they need a word beside them.
-_LOG_PHRASE = re.compile(
-    r"(?<![a-z])(?i:(log|ln)[ _.(-]*(returns?|rets?|rtn|rend\w*|diff\w*|r|prices?|close))(?![a-z])"
-    r"|(?i:(returns?|rets?)[ _.(,]+(log|ln)(?![a-z])|logarit|continuously[ _-]compounded)"
-    r"|(?i:stetige[ _]rendite)|[(\[]([Ll]og|ln)[)\]]|[对対]数"
-)
-_LOG_NAME = re.compile(r"(?<![A-Za-z])(dlog|dln|lret(?![a-z])|(log|ln)[(_]|log )|[ _(]log\b")
 _FRED_DATE_NAMES = ("DATE", "observation_date")
 _ASK_KIND = "pass kind='prices' or kind='returns'"
 _ASK_UNITS = "pass units='percent' or units='decimal'"
 
 
-def infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
+def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     """Returns keep changing sign. Prices stay positive and near their last value."""
     values = values.dropna(axis=1, how="all")
     swings = _swings(values)
@@ -92,18 +85,17 @@ def infer_return_units(values: pd.DataFrame, periods: int) -> str:
     )
 
 
-def infer_series_in_percent(
-    values: pd.DataFrame, whole: pd.DataFrame, date_name: str, periods: int
-) -> list[str]:
-    """Return the columns of rates or predictors that are in percent; the rest stand as they are."""
+def series_in_percent(found: Table, names: list[str], periods: int) -> list[str]:
+    """Those of these rates or predictors that are in percent; the rest stand as they are."""
+    whole = found.whole
     size = whole.abs().max().dropna()
     has_two_places = _has_two_places(whole)[size.index]
     may_be_percent = (size <= 100 * _HIGHEST_RATE) & ((size > _HIGHEST_RATE) | has_two_places)
-    doubtful = [name for name in values.columns if may_be_percent.get(name, False)]
-    if _are_fred_rates(values[doubtful], date_name):
+    doubtful = [name for name in names if may_be_percent.get(name, False)]
+    if _are_fred_rates(found.values[doubtful], found.date_name):
         return doubtful
     if _swings(whole).mean() >= 0.5 and infer_return_units(whole, periods) == "percent":
-        return list(values.columns)
+        return names
     has_decimals = ((size <= _HIGHEST_RATE) & ~has_two_places).any()
     if doubtful and not has_decimals:
         raise AmbiguousDataError(
@@ -111,15 +103,6 @@ def infer_series_in_percent(
             "units='percent' to divide by 100, or units='decimal' to keep the values"
         )
     return []
-
-
-def says_log(name: str, titles: Iterable[str] = ()) -> bool:
-    """Whether a column's name, or the text above it, calls its numbers logarithms."""
-    return bool(_LOG_NAME.search(name)) or any(map(_LOG_PHRASE.search, [name, *titles]))
-
-
-def has_returns(values: pd.DataFrame) -> bool:
-    return bool(_swings(values).any())
 
 
 def _are_fred_rates(values: pd.DataFrame, date_name: str) -> bool:
@@ -138,6 +121,7 @@ def _roughness(values: pd.DataFrame) -> pd.Series:
 
 
 def _swings(values: pd.DataFrame) -> pd.Series:
+    """Whether each column keeps changing sign, as returns do."""
     often_negative = (values < 0).sum() >= 0.1 * (values.abs() > 0).sum().clip(lower=1)
     if not often_negative.any():
         return often_negative
@@ -166,3 +150,27 @@ def _refuse_prices_among_returns(values: pd.DataFrame, swings: pd.Series, period
             f"(it is {values[name].min():g} on {values[name].idxmin():%Y-%m-%d}): pick one sort "
             f"with columns=, or {_ASK_KIND}"
         )
+
+
+def evidence_in(found: Table, periods: int) -> pd.DataFrame:
+    """The columns to judge by. A cash return alone shows nothing, but its neighbours may."""
+    values = found.values.drop(columns=found.percent_signs, errors="ignore")
+    whole = found.whole.drop(columns=found.percent_signs, errors="ignore")
+    if values.shape != whole.shape and not _swings(values).any() and _swings(whole).any():
+        with suppress(AmbiguousDataError):
+            _infer_kind(whole, found.date_name, periods)
+            return whole
+    return values
+
+
+def kind_of(found: Table, evidence: pd.DataFrame, units: str | None, periods: int) -> str:
+    if found.reading.are_closes:
+        return "prices"
+    if evidence.empty:  # every column has percent signs
+        return "returns"
+    try:
+        return _infer_kind(evidence, found.date_name, periods)
+    except AmbiguousDataError:
+        if units is None or _swings(evidence).any():
+            raise
+        return "returns"  # only returns have units

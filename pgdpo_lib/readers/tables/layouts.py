@@ -3,11 +3,16 @@
 from dataclasses import replace
 from itertools import pairwise, zip_longest
 
-from pgdpo_lib.readers.date_parts import with_whole_dates
-from pgdpo_lib.readers.dates import dates_shown, is_bare_number, looks_like_date, may_be_date
-from pgdpo_lib.readers.grid import JOINT, LIMITS, Grid
-from pgdpo_lib.readers.headers import names_dates
-from pgdpo_lib.readers.numerals import is_number
+from pgdpo_lib.readers.cells import JOINT, LIMITS, Grid
+from pgdpo_lib.readers.spelling import (
+    is_bare_number,
+    is_number,
+    looks_like_date,
+    may_be_date,
+    names_dates,
+)
+from pgdpo_lib.readers.spelling.dates import dates_shown
+from pgdpo_lib.readers.tables.date_parts import with_whole_dates
 
 
 def plain_grids(grid: Grid) -> list[Grid]:
@@ -42,9 +47,8 @@ def _with_corner_cell(grid: Grid) -> Grid:
     for row in range(min(100, len(grid.rows) - 1)):
         header, first = grid.cells(row), grid.cells(row + 1)
         if len(first) == width and any(map(may_be_date, first)) and any(map(is_number, first)):
-            is_in_place = may_be_date(first[0]) and (
-                names_dates(header[0]) or looks_like_date(header[0])
-            )
+            has_corner = names_dates(header[0]) or looks_like_date(header[0])
+            is_in_place = has_corner and may_be_date(first[0])
             if len(header) == width - 1 and header[0].strip() and not is_in_place:
                 shifted = [*grid.rows[:row], JOINT + grid.rows[row], *grid.rows[row + 1 :]]
                 note = "the header has no cell above the first column"

@@ -24,7 +24,7 @@ def log_prices(fields: dict[str, pd.Series]) -> pd.DataFrame:
     is_positive = (table > 0).sum() > 0.9 * table.count()
     table = table.loc[:, is_positive & (table.count() >= table.count().max() / 2)]
     logs = table.where(table > 0).dropna().tail(_ROWS).apply(np.log)
-    return logs.loc[:, (logs.diff().abs().median() > 0) & (logs.diff().abs().median() < 0.3)]
+    return logs.loc[:, logs.diff().abs().median().between(0, 0.3, inclusive="neither")]
 
 
 def band(logs: pd.DataFrame, is_suspected: bool) -> tuple[str, str, list[str]] | None:

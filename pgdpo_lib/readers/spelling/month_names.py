@@ -4,8 +4,9 @@ import re
 import unicodedata
 from collections.abc import Collection, Iterable
 from functools import cache
+from itertools import compress, product
 
-from pgdpo_lib.readers.errors import AmbiguousDataError
+from pgdpo_lib.readers.reading import AmbiguousDataError
 
 ENGLISH = "january february march april may june july august september october november december"
 _WORD = re.compile(r"[^\d\s.,:/'’_()-]+")
@@ -22,13 +23,11 @@ def months_in(texts: Collection[str]) -> dict[str, int]:
     """
     words = {text: _words(text) for text in texts}
     phrases = set(words.values()) - {()}
-    best = _months(phrases, _english())
+    best = _months(phrases, _spellings((name, at) for at, name in enumerate(ENGLISH.split(), 1)))
     if len(best) < len(phrases) and len(set(best.values())) < 12:
         readings = [_months(phrases, language) for language in _languages()]
         merits = [(len(set(months.values())), len(months)) for months in readings]
-        best, *rivals = (
-            m for m, merit in zip(readings, merits, strict=True) if merit == max(merits)
-        )
+        best, *rivals = compress(readings, [merit == max(merits) for merit in merits])
         if len(best) == len(phrases) > 1 and any(rival != best for rival in rivals):
             raise AmbiguousDataError(
                 f"the month names in {min(texts)!r} and the like differ in meaning between "
@@ -58,21 +57,13 @@ def _spellings(names: Iterable[tuple[str, int]]) -> _Language:
 
 
 @cache
-def _english() -> _Language:
-    return _spellings((name, month) for month, name in enumerate(ENGLISH.split(), 1))
-
-
-@cache
 def _languages() -> list[_Language]:
     from babel import Locale, localedata  # this takes a second, and most files need none of it
 
     def names(code: str) -> Iterable[tuple[str, int]]:
         yield from _NOT_IN_BABEL.get(code, [])
-        for context in ("format", "stand-alone"):
-            for width in ("abbreviated", "wide"):
-                yield from (
-                    (n, month) for month, n in Locale.parse(code).months[context][width].items()
-                )
+        for context, width in product(("format", "stand-alone"), ("abbreviated", "wide")):
+            yield from ((n, at) for at, n in Locale.parse(code).months[context][width].items())
 
     codes = sorted(code for code in localedata.locale_identifiers() if "_" not in code)
     return [_spellings(names(code)) for code in (*codes, *_REGIONS)]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, listing
-from pgdpo_lib.readers.errors import AmbiguousDataError, Reading
-from pgdpo_lib.readers.frequency import LONGEST_CLOSURE, usual_frequency
+from pgdpo_lib.readers.frequency import LONGEST_CLOSURE, day_numbers, usual_frequency
+from pgdpo_lib.readers.reading import AmbiguousDataError, Reading
 
 _PERIODS = {"weekly": "W", "monthly": "M", "quarterly": "Q", "yearly": "Y"}
 _TRADING_DAYS = 252
@@ -39,10 +39,17 @@ def on_shared_periods(values: pd.DataFrame, dated: str | None, reading: Reading)
     return values
 
 
-def are_period_starts(dates: pd.DatetimeIndex, frequency: str) -> bool:
-    """Prices on every Monday or 1st, holiday or not, are labelled with their period's start."""
+def dating(dates: pd.DatetimeIndex, frequency: str, reading: Reading) -> str:
+    """Whether prices close the period that their date begins. `calibrate` warns of a guess.
+
+    Prices on every Monday or 1st, holiday or not, are labelled with their period's start.
+    """
     is_start = dates.day_of_week == 0 if frequency == "weekly" else dates.day == 1
-    return frequency in _PERIODS and bool(is_start[:-1].all())  # the last period may be under way
+    if is_labelled := frequency in _PERIODS and is_start[:-1].all():  # the last may be under way
+        reading.notes.append("each price taken to close the period that its date begins (dated=)")
+    if reading.are_closes and (is_labelled or frequency != "weekly"):
+        return "period"
+    return "period, assumed" if is_labelled else "day"
 
 
 def on_common_days(
@@ -55,16 +62,14 @@ def on_common_days(
         return values
     is_weekly = closed_every_week(values)
     is_closed = is_weekly | _in_short_gap(values)
-    if not are_prices and gaps is None and np.count_nonzero(is_closed) < 3:
-        return values  # a return that is missing once is more likely lost than a holiday
-    if not is_closed.any():
+    # A return that is missing once or twice is more likely lost than a holiday.
+    if np.count_nonzero(is_closed) < (1 if are_prices or gaps else 3):
         return values
-    steps = np.diff(_days(values)[~is_closed])
+    steps = np.diff(day_numbers(values.index[~is_closed]))
     steps = steps[steps <= LONGEST_CLOSURE]
     common = 365.25 / steps.mean() if len(steps) else 0
-    lacking = (
-        values[is_closed & ~is_weekly].isna().sum().sort_values(ascending=False, kind="stable")
-    )
+    holidays = values[is_closed & ~is_weekly]
+    lacking = holidays.isna().sum().sort_values(ascending=False, kind="stable")
     cause = f"the assets share only {common:.0f} days a year"
     cause += f" ({listing(lacking.index[lacking > 0], 3)} lack others)" * bool(lacking.any())
     if gaps is None and common < (0.7 if are_prices else 0.85) * _TRADING_DAYS:
@@ -77,7 +82,7 @@ def on_common_days(
             f"{cause}, and a year counts {_TRADING_DAYS}, so yearly means and variances will be "
             f"{_TRADING_DAYS / common - 1:.0%} too high: pass gaps='keep', or use weekly data"
         )
-    elif not are_prices and gaps is None and values[is_closed & ~is_weekly].notna().any(axis=None):
+    elif not are_prices and gaps is None and holidays.notna().any(axis=None):
         reading.warnings.append(
             "days on which only some assets have a return were taken for holidays, and compounded "
             "into the next day: if those returns are simply missing, pass gaps='keep'"
@@ -109,30 +114,25 @@ def compounded(returns: pd.DataFrame, is_closed: Array) -> pd.DataFrame:
 
 def shared_frequency(values: pd.DataFrame, advice: str) -> str | None:
     """The usual frequency of each column's own dates, which must be the same for all."""
-    days, present = _days(values), values.notna().to_numpy()
+    dates, present = values.index, values.notna().to_numpy()
     if present.all():
-        return usual_frequency(days)
+        return usual_frequency(dates)
     named: dict[str | None, list[str]] = {}
     for at, name in enumerate(values.columns):
         if np.count_nonzero(present[:, at]) > 2:
-            named.setdefault(usual_frequency(days[present[:, at]]), []).append(str(name))
+            named.setdefault(usual_frequency(dates[present[:, at]]), []).append(str(name))
     named.pop(None, None)
     if len(named) > 1:
         sorts = " and ".join(f"{sort} ({listing(names, 3)})" for sort, names in named.items())
-        raise AmbiguousDataError(
-            f"the table joins columns of different frequency, {sorts}: {advice}"
-        )
+        cause = f"the table joins columns of different frequency, {sorts}"
+        raise AmbiguousDataError(f"{cause}: {advice}")
     return next(iter(named), None)
 
 
 def _in_short_gap(values: pd.DataFrame) -> Array:
-    days, is_inside = _days(values), np.zeros(len(values), bool)
+    days, is_inside = day_numbers(values.index), np.zeros(len(values), bool)
     for present in values.notna().to_numpy().T:
         rows = np.flatnonzero(present)
         for at in np.flatnonzero((np.diff(rows) > 1) & (np.diff(days[rows]) <= LONGEST_CLOSURE)):
             is_inside[rows[at] + 1 : rows[at + 1]] = True
     return is_inside
-
-
-def _days(values: pd.DataFrame) -> Array:
-    return values.index.to_numpy().astype("datetime64[D]").astype(int)

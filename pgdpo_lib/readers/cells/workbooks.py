@@ -9,7 +9,6 @@ import io
 import json
 import os
 import re
-import subprocess
 import sys
 import tempfile
 import zipfile
@@ -17,10 +16,11 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
+from subprocess import PIPE, Popen
 
 from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.archives import member_of
-from pgdpo_lib.readers.grid import LIMITS, Grid, check_size
+from pgdpo_lib.readers.cells.archives import member_of
+from pgdpo_lib.readers.cells.grid import LIMITS, Grid, check_size
 
 XLS = b"\xd0\xcf\x11\xe0"
 _MEMORY = 950_000_000
@@ -28,7 +28,7 @@ _XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00"  # the record DATEMODE, of two byte
 
 
 def sheet_grids(content: bytes, sheet: str | int | None) -> Iterator[Grid]:
-    with _server(content) as (ask, answer):
+    with _server(content) as answer:
         sheets = json.loads(answer())
         names = [
             name
@@ -38,8 +38,7 @@ def sheet_grids(content: bytes, sheet: str | int | None) -> Iterator[Grid]:
         if not names:
             raise ValueError(f"sheet={sheet!r} is not among {listing(name for name, _ in sheets)}")
         for name in names:
-            ask(name)
-            height, width = json.loads(answer())
+            height, width = json.loads(answer(name))
             for size, unit in ((height, "rows"), (width, "columns"), (height * width, "cells")):
                 check_size(size, unit)
             rows, size = [], 0
@@ -54,26 +53,20 @@ def sheet_grids(content: bytes, sheet: str | int | None) -> Iterator[Grid]:
 
 
 @contextmanager
-def _server(content: bytes) -> Iterator[tuple[Callable[[str], None], Callable[[], str]]]:
-    """Two functions: one asks for a sheet, and the other returns the next line of the answer."""
+def _server(content: bytes) -> Iterator[Callable[..., str]]:
+    """A function that gives the next line of the answer, after asking for any sheet it is given."""
     with tempfile.TemporaryDirectory() as folder, tempfile.TemporaryFile() as log:
         (book := Path(folder, "book")).write_bytes(content)
         script = Path(__file__).with_name("sheet_server.py")
-        process = subprocess.Popen(
-            [sys.executable, "-P", script, book, str(_MEMORY)],
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            env=os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))},
-        )
+        command = [sys.executable, "-P", str(script), str(book), str(_MEMORY)]
+        env = os.environ | {"PYTHONPATH": os.pathsep.join(filter(None, map(str, sys.path)))}
+        process = Popen(command, stdin=PIPE, stdout=PIPE, stderr=log, env=env)
 
-        def ask(name: str) -> None:
-            assert process.stdin
-            process.stdin.write(f"{json.dumps(name)}\n".encode())
-            process.stdin.flush()
-
-        def answer() -> str:
-            assert process.stdout
+        def answer(sheet: str | None = None) -> str:
+            assert process.stdin and process.stdout
+            if sheet is not None:
+                process.stdin.write(f"{json.dumps(sheet)}\n".encode())
+                process.stdin.flush()
             if (line := process.stdout.readline()).endswith(b"\n"):
                 return line[:-1].decode()
             process.wait()
@@ -82,7 +75,7 @@ def _server(content: bytes) -> Iterator[tuple[Callable[[str], None], Callable[[]
 
         with process:
             try:
-                yield ask, answer
+                yield answer
             finally:
                 process.kill()
 
@@ -93,9 +86,7 @@ def _failure(log: str) -> str:
             "the workbook is too large: the limit is 1 GB of memory, and for a sheet "
             f"{LIMITS['columns']:,} columns and {LIMITS['cells']:,} cells up to the last one filled"
         )
-    return (
-        f"the workbook is damaged or locked ({log.splitlines()[-1] if log else 'no cause given'})"
-    )
+    return f"the workbook is damaged or locked ({(log or 'no cause given').splitlines()[-1]})"
 
 
 def _counts_from_1904(content: bytes) -> bool:

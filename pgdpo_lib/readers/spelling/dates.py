@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.readers.errors import AmbiguousDataError
-from pgdpo_lib.readers.frequency import regular_share
-from pgdpo_lib.readers.grid import factorized
-from pgdpo_lib.readers.month_names import ENGLISH
+from pgdpo_lib.readers.frequency import day_numbers, regular_share
+from pgdpo_lib.readers.reading import AmbiguousDataError
+from pgdpo_lib.readers.spelling.month_names import ENGLISH
 
 _MONTHS = {
     spelling: number
@@ -45,6 +44,7 @@ _SPELLINGS = [
 ]
 _DAY = 86_400
 _WORDED = re.compile(r"(?=.*[^\W\d_]{3}|.*[^\0-\u024f]{3})(?=.*\d\d)[^;|\t]{5,45}")
+_COMMA = re.compile(r"\d,\d")  # inside a number
 _DECIMAL = re.compile(r"-?\d+\.\d\d+(e.\d+)?")
 
 
@@ -60,9 +60,7 @@ def has_month_word(cell: str) -> bool:
 def may_be_date(cell: str) -> bool:
     """Also what only its whole column can prove to be a date."""
     is_year = re.fullmatch(r"\d{4}[.,]\d+|\d\d\.(19|20)\d\d", cell := cell.strip()) is not None
-    return (
-        is_year or looks_like_date(cell) or (has_month_word(cell) and not re.search(r"\d,\d", cell))
-    )
+    return is_year or looks_like_date(cell) or (has_month_word(cell) and not _COMMA.search(cell))
 
 
 def dates_shown(cells: list[str], years: bool = True) -> int:
@@ -80,18 +78,14 @@ def is_bare_number(cell: str) -> bool:
 
 
 def parse_dates(
-    stamps: str, rows: Array, dayfirst: bool | None, day_zero: datetime.date
+    codes: Array, cells: list[str], rows: Array, dayfirst: bool | None, day_zero: datetime.date
 ) -> tuple[pd.DatetimeIndex, bool | None]:
-    """From a cell a line, the dates, and whether the day came first (None if not in doubt)."""
-    codes, cells = factorized(stamps)  # long format repeats each date
+    """The dates `cells[codes]`, and whether the day came first (None if not in doubt)."""
     rows = rows[~pd.Index(codes).duplicated()]
     parts = [_parts(cell) or {} for cell in cells]
-    if not any("first" in part for part in parts):
-        orders: list[bool | None] = [None]
-    else:
-        orders = [True, False] if dayfirst is None else [dayfirst]
+    orders = (True, False) if dayfirst is None else (dayfirst,)
     readings, faults = {}, []
-    for order in orders:
+    for order in orders if any("first" in part for part in parts) else (None,):
         dates = [_date(part, order, day_zero) for part in parts]
         if None in dates:
             at = dates.index(None)
@@ -170,5 +164,5 @@ def _in_order(dates: pd.DatetimeIndex) -> bool:
 
 def _evenly_spaced(index: pd.DatetimeIndex) -> bool:
     """Firsts of the month read the wrong way round are twelve days in January and a long gap."""
-    gaps = np.diff(np.unique(index.to_numpy())) / np.timedelta64(1, "D")
+    gaps = np.diff(np.unique(day_numbers(index)))
     return len(gaps) >= 12 and bool(gaps.max() <= max(5, 1.5 * gaps.min()))

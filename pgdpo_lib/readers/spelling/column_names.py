@@ -1,4 +1,4 @@
-"""What a field's name says. It settles only what the numbers cannot, as in a short file."""
+"""What a column's name says. It settles only what the numbers cannot, as in a short file."""
 
 import re
 from collections.abc import Iterable
@@ -25,6 +25,18 @@ _CLOSING = re.compile(
     r"cl[oô][st]|la(te)?st|schluss|letzt|dernier|cierre|[uú]ltim|chius|收盘|終値|종가"
 )
 _EARLIER = re.compile("prev|prior|pre_|vortag|veille|anterior|前|昨")
+RETURN_NAME = re.compile(r"rf|rfree|(.*[ _]|log)?(ret|returns?)([ _].*)?", re.I)
+# LOG is also a ticker, LN is London, and a Log may be timber: they need a word beside them.
+_LOG_PHRASE = re.compile(
+    r"(?<![a-z])(?i:(log|ln)[ _.(-]*(returns?|rets?|rtn|rend\w*|diff\w*|r|prices?|close))(?![a-z])"
+    r"|(?i:(returns?|rets?)[ _.(,]+(log|ln)(?![a-z])|logarit|continuously[ _-]compounded)"
+    r"|(?i:stetige[ _]rendite)|[(\[]([Ll]og|ln)[)\]]|[对対]数"
+)
+_LOG_NAME = re.compile(r"(?<![A-Za-z])(dlog|dln|lret(?![a-z])|(log|ln)[(_]|log )|[ _(]log\b")
+_DATE_NAME = re.compile(
+    r".*(date|datum|fecha).*|dat[aou]m?|tarih|дата|日期|日付|날짜|time.*|day|month|year|period|yyyy.*",
+    re.I,
+)
 
 
 def standard(name: str) -> str:
@@ -46,3 +58,12 @@ def likely_close(names: list[str]) -> str:
 
 def is_ticker(name: str) -> bool:
     return bool(re.fullmatch(r"[A-Z\d.^=-]{1,7}", name)) and standard(name) not in FIELDS
+
+
+def says_log(name: str, titles: Iterable[str] = ()) -> bool:
+    """Whether a column's name, or the text above it, calls its numbers logarithms."""
+    return bool(_LOG_NAME.search(name)) or any(map(_LOG_PHRASE.search, [name, *titles]))
+
+
+def names_dates(name: str) -> bool:
+    return _DATE_NAME.fullmatch(name.strip()) is not None

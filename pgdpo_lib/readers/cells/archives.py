@@ -8,7 +8,7 @@ import zipfile
 from typing import Any
 
 from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.grid import check_size
+from pgdpo_lib.readers.cells.grid import check_size
 
 ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}

@@ -8,7 +8,7 @@ import json
 import sys
 from contextlib import suppress
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineSheet, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 _JOINT = "\x1f"
 
@@ -23,11 +23,10 @@ def serve(path: str, memory: int) -> None:
     sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == SheetTypeEnum.WorkSheet]
     _say(json.dumps([(sheet.name, sheet.visible == SheetVisibleEnum.Visible) for sheet in sheets]))
     for request in sys.stdin:
-        _serve_sheet(book, json.loads(request))
+        _serve_sheet(book.get_sheet_by_name(json.loads(request)))
 
 
-def _serve_sheet(book: CalamineWorkbook, name: str) -> None:
-    sheet = book.get_sheet_by_name(name)
+def _serve_sheet(sheet: CalamineSheet) -> None:
     height, width = (last + 1 for last in sheet.end or (-1, -1))
     _say(json.dumps([height, width]))
     for row in sheet.iter_rows() if height else ():

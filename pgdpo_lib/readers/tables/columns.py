@@ -1,17 +1,18 @@
 """Cut a table into columns, each with its own dates, which are parsed when they are needed."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.readers.blocks import Block
-from pgdpo_lib.readers.dates import parse_dates
-from pgdpo_lib.readers.grid import JOINT, Grid
-from pgdpo_lib.readers.headers import Header
-from pgdpo_lib.readers.numerals import is_number, parse_numbers
+from pgdpo_lib.readers.cells import JOINT, Grid, factorized
+from pgdpo_lib.readers.reading import Reading
+from pgdpo_lib.readers.spelling import is_number, parse_numbers
+from pgdpo_lib.readers.spelling.dates import parse_dates
+from pgdpo_lib.readers.tables.blocks import Block
+from pgdpo_lib.readers.tables.headers import Header
 
 _CELLS_AT_ONCE = 16_000  # so few stay in the processor's cache
 
@@ -52,24 +53,18 @@ class Column:
                 f"({self.dates[at]:%Y-%m-%d}), column {self.name!r}, is not {like}"
             )
 
-    def renamed(self, name: str) -> "Column":
-        return replace(self, name=name)
 
-
-def columns_of(
-    grid: Grid, block: Block, header: Header, dayfirst: bool | None
-) -> tuple[list[Column], bool | None]:
-    """The columns beside the dates, and whether the dates have the day first."""
+def columns_of(grid: Grid, block: Block, header: Header, reading: Reading) -> list[Column]:
+    """The columns beside the dates."""
     texts, rows = _texts(grid, block, header.names), np.array(block.rows)
-    dates, dayfirst = parse_dates(texts[block.date_column], rows, dayfirst, grid.day_zero)
-    columns = [
-        Column(name, labels, place, text, dates, rows)
-        for place, (name, labels, text) in enumerate(
-            zip(header.names, header.labels, texts, strict=True)
-        )
+    codes, stamps = factorized(texts[block.date_column])  # long format repeats each date
+    dates, dayfirst = parse_dates(codes, stamps, rows, reading.dayfirst, grid.day_zero)
+    reading.facts.setdefault("dayfirst", dayfirst)
+    return [
+        Column(name, header.labels[place], place, text, dates, rows)
+        for place, (name, text) in enumerate(zip(header.names, texts, strict=True))
         if place != block.date_column and (name or text.strip())
     ]
-    return columns, dayfirst
 
 
 def refuse_repeated_dates(column: Column, cause: str = "") -> None:
@@ -84,9 +79,7 @@ def _texts(grid: Grid, block: Block, names: list[str]) -> list[str]:
 
     def fitted(row: int) -> str:
         cells = grid.cells(row)
-        if len(cells) < named or (
-            named and any(map(is_number, cells[named:]))
-        ):  # it may be shifted
+        if len(cells) < named or (named and any(map(is_number, cells[named:]))):  # shifted?
             raise ValueError(f"row {row + 1} has {len(cells)} cells, but the header names {named}")
         return JOINT.join(cells[:width] + [""] * (width - len(cells)))
 

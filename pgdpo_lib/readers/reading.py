@@ -1,0 +1,96 @@
+"""The record of one reading: its options, what was decided, and what the user is told."""
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from pgdpo_lib.checks import listing
+
+
+class AmbiguousDataError(ValueError):
+    """The data can be read in two ways. The message names the argument that settles it."""
+
+
+class DataWarning(UserWarning):
+    """Something was left out or assumed, and the result may not be the one that was meant."""
+
+
+def warn_of(messages: Iterable[str], stacklevel: int = 2) -> None:
+    """Raise a `DataWarning` for each; `stacklevel` counts from the caller."""
+    for message in messages:
+        warnings.warn(message, DataWarning, stacklevel=stacklevel + 1)
+
+
+@dataclass
+class Reading:
+    """The options that bear on finding the numbers, and what each step then decides."""
+
+    file: Path
+    of_assets: bool  # rates and predictors may lie in order, or rise evenly, and still be wanted
+    wanted: list[str] | None
+    field: str | None
+    table: int | str | None
+    sheet: int | str | None
+    dayfirst: bool | None
+    encoding: str | None
+    decimal: str | None
+
+    def __post_init__(self) -> None:
+        self.fields: list[str] = []  # those read, where an asset has several
+        self.are_closes = False
+        self.facts: dict[str, Any] = {"file": self.file.name}  # for `describe_reading`
+        self.notes: list[str] = []  # which it repeats
+        self.warnings: list[str] = []  # which are also raised
+
+    def attach(self, frame: pd.DataFrame) -> pd.DataFrame:
+        """Raise the warnings, and keep the record with the result."""
+        if empty := list(frame.columns[frame.isna().all()]):
+            self.warnings.append(f"no values in any of the {len(frame)} rows of {listing(empty)}")
+        warn_of((f"{self.file.name}: {message}" for message in self.warnings), stacklevel=3)
+        frame.attrs["reading"] = self.facts | {
+            "fields": self.fields,
+            "notes": self.notes,
+            "warnings": self.warnings,
+            "cash_peaks": frame.max()[frame.min() > -0.005].to_dict(),  # shows a rate scaled since
+            "rows": len(frame),
+            "columns": frame.shape[1],
+            "first": f"{frame.index[0]:%Y-%m-%d}",
+            "last": f"{frame.index[-1]:%Y-%m-%d}",
+            "missing": int(frame.isna().to_numpy().sum()),
+        }
+        return frame
+
+
+def describe_reading(frame: pd.DataFrame | pd.Series) -> str:
+    """Say what `read_returns` or `read_series` decided about the file behind `frame`."""
+    reading = frame.attrs.get("reading")
+    if reading is None:
+        raise ValueError("frame did not come from read_returns or read_series")
+    source = reading["file"] + (f", sheet {reading['sheet']!r}" if reading["sheet"] else "")
+    if len(titles := reading["tables"]) > 1:
+        source += f", table={reading['table']} of {len(titles)}"
+        source += f" ({title!r})" if (title := titles[reading["table"]]) else ""
+    scaled = reading.get("percent_columns", [])
+    what = reading["kind"] + (f" ({', '.join(reading['fields'])})" if reading["fields"] else "")
+    if reading["kind"] == "prices":
+        what += ", turned into simple returns"
+    elif len(scaled) == reading["columns"]:
+        what += " in percent, divided by 100"
+    else:
+        what += " in decimals" if reading["kind"] == "returns" else " as they stand"
+        what += f" ({listing(scaled)} in percent, divided by 100)" if scaled else ""
+    details = ["The table is {rows:,} x {columns:,}, {first} to {last}".format(**reading)]
+    if reading["missing"]:
+        details.append(f"{reading['missing']:,} values missing")
+    if reading["dayfirst"] is not None:
+        details.append(f"dates with the {'day' if reading['dayfirst'] else 'month'} first")
+    if reading["decimal"] == ",":
+        details.append("decimal commas")
+    if reading["undated_rows"]:
+        details.append(f"undated rows left out: {listing(reading['undated_rows'])}")
+    details += reading.get("notes", []) + reading["warnings"]
+    return f"Read {source} as {reading['frequency']} {what}. {'; '.join(details)}."

@@ -1,0 +1,1 @@
+"""From a dated table to decimal simple returns. Start at `conversion.py`."""

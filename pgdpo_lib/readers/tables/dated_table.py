@@ -1,0 +1,146 @@
+"""Read one dated table of numbers from a file, as written, before asking what they mean."""
+
+from collections import Counter
+from contextlib import closing
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from pgdpo_lib.checks import listing
+from pgdpo_lib.readers.cells import Grid, check_size, load_grids
+from pgdpo_lib.readers.reading import Reading
+from pgdpo_lib.readers.spelling import decimal_mark
+from pgdpo_lib.readers.tables.blocks import Block, choose_block, find_blocks
+from pgdpo_lib.readers.tables.columns import Column, columns_of, refuse_repeated_dates
+from pgdpo_lib.readers.tables.extras import is_counter, is_row_number, is_volume, without
+from pgdpo_lib.readers.tables.headers import header_of
+from pgdpo_lib.readers.tables.layouts import plain_grids
+from pgdpo_lib.readers.tables.quotes import closing_prices, one_field
+from pgdpo_lib.readers.tables.stacked import by_asset, unfolded
+
+_Panel = tuple[Grid, list[Block]]
+
+
+@dataclass
+class Table:
+    values: pd.DataFrame  # the columns asked for, oldest first
+    whole: pd.DataFrame  # every readable column: neighbours are evidence of the units
+    percent_signs: list[str]  # the columns that carry them
+    descriptions: dict[str, list[str]]  # what the file says of each column, beside its name
+    date_name: str
+    reading: Reading
+
+
+def read_table(reading: Reading) -> Table:
+    panels = _panels(reading)
+    grid, blocks = panels[0]
+    block = blocks[position := choose_block(blocks, reading.table)]
+    reading.notes += grid.notes
+    if reading.table is None and len(blocks) > 1 and not blocks[1].title:  # perhaps a stray remark
+        reading.warnings.append(
+            f"row {blocks[1].above[-1] + 1} looks like the header of a second table, so nothing "
+            "from there on was read: remove it, or pass table="
+        )
+    columns, is_by_asset = _all_columns(panels, reading)
+    decimal = reading.decimal or decimal_mark((c.text for c in columns), grid.separator)
+    columns = [replace(column, decimal=decimal) for column in columns]
+    columns = _readable(_assets(columns, is_by_asset, reading), reading)
+    whole = _joined(columns, reading.wanted)
+    if grid.encoding == "cp1252" and not reading.encoding and not "".join(whole.columns).isascii():
+        reading.warnings.append(
+            "it is not UTF-8 and was read as cp1252: pass encoding= if names look wrong"
+        )
+    reading.facts.update(sheet=grid.sheet, encoding=grid.encoding, separator=grid.separator)
+    reading.facts.update(decimal=decimal, table=position, tables=[other.title for other in blocks])
+    reading.facts.update(undated_rows=[row + 1 for row in block.footers])
+    return Table(
+        whole if reading.wanted is None else whole[reading.wanted],
+        whole,
+        [column.name for column in columns if "%" in column.text],
+        {column.name: [*column.labels, block.title, grid.sheet or ""] for column in columns},
+        header_of(grid, block).names[block.date_column],
+        reading,
+    )
+
+
+def _panels(reading: Reading) -> list[_Panel]:
+    """The tables under each column of dates, on the first sheet that has any."""
+    with closing(load_grids(reading)) as sheets:
+        for sheet in sheets:
+            panels = [(grid, find_blocks(grid)) for grid in plain_grids(sheet)]
+            if panels := [(grid, blocks) for grid, blocks in panels if blocks]:
+                return panels
+    raise ValueError(
+        "it has no data rows with a date (such as 2024-01-31 or 202401) beside numbers, in cells "
+        "parted by commas, semicolons, tabs, bars or spaces"
+    )
+
+
+def _all_columns(panels: list[_Panel], reading: Reading) -> tuple[list[Column], bool]:
+    """The columns, and whether the first labels are the assets."""
+    columns, captions = [], []
+    for grid, blocks in panels:
+        header = header_of(grid, block := blocks[choose_block(blocks, reading.table)])
+        own = columns_of(grid, block, header, reading)
+        if len(panels) > 1:
+            refuse_repeated_dates(own[0])
+        columns += own
+        captions += [header.caption] * len(own)
+    if is_by_asset := len(panels) > 1 and len({c.name for c in columns}) <= len(columns) / 2:
+        pairs = zip(columns, captions, strict=True)
+        columns = [replace(column, labels=(caption, column.name)) for column, caption in pairs]
+    return columns, is_by_asset
+
+
+def _assets(columns: list[Column], is_by_asset: bool, reading: Reading) -> list[Column]:
+    """One column for each asset or series, whatever the layout."""
+    if not columns[0].dates.is_unique:
+        columns, is_by_asset = by_asset(columns, reading), True
+    is_as_asked = reading.wanted and set(reading.wanted) <= {column.name for column in columns}
+    if not is_as_asked and (funds := unfolded(columns, reading)):
+        return funds
+    if is_by_asset:
+        return one_field(columns, reading)
+    columns = closing_prices(without(columns, is_row_number, "numbers the rows", reading), reading)
+    if reading.fields:
+        return columns
+    columns = without(columns, is_counter, "counts rows or days", reading)
+    return without(columns, is_volume, "looks like a volume", reading)
+
+
+def _readable(columns: list[Column], reading: Reading) -> list[Column]:
+    readable, wanted = [], reading.wanted
+    for column in columns:
+        if wanted is None and column.is_text:
+            reading.warnings.append(f"column {column.name!r} holds text and was left out")
+        elif wanted is None or column.name in wanted:
+            column.check()
+        if not np.isinf(column.values).any() and (column.name or not np.isnan(column.values).all()):
+            readable.append(column)
+    return readable
+
+
+def _joined(columns: list[Column], wanted: list[str] | None) -> pd.DataFrame:
+    counts = Counter(column.name for column in columns)
+    if wanted is not None:
+        if unknown := [name for name in wanted if name not in counts]:
+            raise ValueError(f"columns {listing(unknown)} are not among {listing(counts, 20)}")
+        if not wanted or len(set(wanted)) < len(wanted):
+            raise ValueError(f"columns={wanted} must name at least one column, and each only once")
+    elif "" in counts:
+        place = next(column.place for column in columns if not column.name)
+        raise ValueError(f"column {place + 1} has numbers but no name in a header row")
+    if repeated := [name for name in wanted or counts if counts[name] > 1]:
+        raise ValueError(f"duplicate column names: {listing(repeated)}")
+    named = {column.name: column for column in columns}
+    if all(np.isnan(named[name].values).all() for name in wanted or named):
+        raise ValueError(f"there are no numbers in {listing(wanted or counts) or 'named columns'}")
+    calendars = {id(column.dates): column.dates.to_numpy() for column in columns}
+    dates = np.sort(pd.unique(np.concatenate(list(calendars.values()))))
+    check_size(len(dates) * len(named), "cells", " with a row for each date")
+    rows = {key: np.searchsorted(dates, own) for key, own in calendars.items()}
+    values = np.full((len(named), len(dates)), np.nan)
+    for at, column in enumerate(named.values()):
+        values[at, rows[id(column.dates)]] = column.values
+    return pd.DataFrame(values.T, pd.DatetimeIndex(dates, name="date"), list(named), copy=False)
