@@ -1,39 +1,10 @@
 # The public names. Editors read this file, and `__init__.py` loads each name from it when asked.
-from .adjoints.levels import Levels, harvest_levels
-from .adjoints.shift import Shift, estimate_shift, outer_paths
-from .adjoints.textbook import payoff
-from .benchmarks.exact import Merton, Riccati
-from .benchmarks.hjb import HJB
-from .benchmarks.hpinn import HPINN
-from .benchmarks.paper_models import (
-    Calibration,
-    cap_model,
-    factor_model,
-    multifactor_model,
-    no_short_model,
-    riccati_model,
-)
-from .benchmarks.subsistence import CushionRule
-from .calibration.availability import known_before
-from .calibration.calibrate import CalibratedMarket, calibrate
-from .calibration.holdout import HoldOut, hold_out
-from .deployment.evaluate import Report, evaluate
-from .deployment.policy.policy import Policy
-from .deployment.policy.rules import FixedWeights
-from .deployment.policy.simulation import Paths, simulate
-from .deployment.solve import solve
+# ruff: noqa: I001
+
+# The paper
 from .model.charts import Chart, ProportionalCap, ProportionalChart, Softmax, Softplus
-from .model.constraints import (
-    FullyInvested,
-    GroupLimit,
-    Leverage,
-    Linear,
-    LongOnly,
-    NoBorrowing,
-    Smooth,
-    VolatilityCap,
-    WeightBounds,
-)
+from .model.constraints import LongOnly, NoBorrowing, FullyInvested, WeightBounds, GroupLimit
+from .model.constraints import Linear, Leverage, VolatilityCap, Smooth
 from .model.domain import Domain
 from .model.feasible_set import InfeasibleError
 from .model.income import Income
@@ -42,20 +13,41 @@ from .model.problem import Consumption, Problem
 from .model.states import Control, States
 from .model.transition import step
 from .model.utility import CRRA, Subsistence, Utility
-from .notebook.constraints_from_yaml import constraints_from
-from .notebook.parameters import Count, Device, EvenCount, Natural, Positive, Range, SampleSize
-from .notebook.plot_style import COLOURS, legible, panels, plot_rate
-from .notebook.results import Run, hardware
-from .readers.frequency import periods_per_year
-from .readers.read import read_returns, read_series
-from .readers.reading import AmbiguousDataError, DataWarning, describe_reading
+from .reference.actor import Actor
+from .reference.interface import Reference, Rule
+from .reference.training import train
+from .adjoints.levels import Levels, harvest_levels
+from .adjoints.shift import Shift, estimate_shift, outer_paths
+from .adjoints.textbook import payoff
 from .recovery.barrier import BarrierRecovery, recover_barrier
 from .recovery.diagnostics import diagnose, kkt_consumption, kkt_portfolio, nrmse, rmse
 from .recovery.hamiltonian import Hamiltonian, Recovery, recover_qp
 from .recovery.qp import QuadraticProgram
-from .reference.actor import Actor
-from .reference.interface import Reference, Rule
-from .reference.training import train
+from .benchmarks.exact import Merton, Riccati
+from .benchmarks.hjb import HJB
+from .benchmarks.hpinn import HPINN
+from .benchmarks.paper_models import Calibration, cap_model, factor_model, multifactor_model
+from .benchmarks.paper_models import no_short_model, riccati_model
+from .benchmarks.subsistence import CushionRule
+
+# Past the paper
+from .deployment.evaluate import Report, evaluate
+from .deployment.policy.policy import Policy
+from .deployment.policy.rules import FixedWeights
+from .deployment.policy.simulation import Paths, simulate
+from .deployment.solve import solve
+from .readers.frequency import periods_per_year
+from .readers.read import read_returns, read_series
+from .readers.reading import AmbiguousDataError, DataWarning, describe_reading
+from .calibration.availability import known_before
+from .calibration.calibrate import CalibratedMarket, calibrate
+from .calibration.holdout import HoldOut, hold_out
+
+# Around the notebooks
+from .notebook.constraints_from_yaml import constraints_from
+from .notebook.parameters import Count, Device, EvenCount, Natural, Positive, Range, SampleSize
+from .notebook.plot_style import COLOURS, legible, panels, plot_rate
+from .notebook.results import Run, hardware
 
 __all__ = [
     "Actor", "AmbiguousDataError", "BarrierRecovery", "COLOURS", "CRRA", "CalibratedMarket",

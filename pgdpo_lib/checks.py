@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Collection, Hashable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -43,6 +43,12 @@ def whole(name: str, value: Any, at_least: int = 1, *, even: bool = False) -> in
     if even and int(value) % 2:
         raise ValueError(f"{name} must be even, since paths come in antithetic pairs: got {value}")
     return int(value)
+
+
+def choice(name: str, value: Any, options: Collection[Any]) -> None:
+    """Raise unless the value is one of the options."""
+    if value not in options:
+        raise ValueError(f"{name} must be one of {listing(options, 20)}, not {value!r}")
 
 
 def floats(name: str, value: Any, *, infinite: bool = False) -> Array:
@@ -96,11 +102,10 @@ def aligned(name: str, value: Any, shape: tuple[int, ...], names: tuple[Names, .
     if isinstance(value, pd.Series | pd.DataFrame):
         for axis, wanted in enumerate(names[: value.ndim]):
             # 0, 1, 2 are positions, unless the names are those very numbers in another order.
-            if wanted is None or not (
-                _is_labelled(value.axes[axis]) or set(wanted) == set(value.axes[axis])
-            ):
+            labels = value.axes[axis]
+            if wanted is None or not (_is_labelled(labels) or set(wanted) == set(labels)):
                 continue
-            given = unique_names(name, value.axes[axis])
+            given = unique_names(name, labels)
             known, present = set(wanted), set(given)
             if unknown := [label for label in given if label not in known]:
                 raise ValueError(

@@ -99,9 +99,8 @@ def _stored_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
             raise ValueError(f"{member.filename} is not packed as numpy packs it")
         with archive.open(member) as packed:
             content = packed.read(member.file_size + 1)  # to the end, where the checksum is tested
-        arrays[member.filename.removesuffix(".npy")] = np.lib.format.read_array(
-            io.BytesIO(content), allow_pickle=False
-        )
+        array = np.lib.format.read_array(io.BytesIO(content), allow_pickle=False)
+        arrays[member.filename.removesuffix(".npy")] = array
     return arrays
 
 

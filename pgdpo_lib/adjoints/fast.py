@@ -7,8 +7,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model import Problem
-from pgdpo_lib.model.transition import ReducedStep, Summary
+from pgdpo_lib.model import Problem, ReducedStep, Summary
 from pgdpo_lib.reference.interface import Reference
 from pgdpo_lib.reference.table import Table, summaries
 

@@ -53,12 +53,9 @@ def harvest_levels(
     for block, counts in rollouts.blocks(len(states), pairs, 2, steps, "levels"):
         generators, parts = streams(seed, 0, block), []
         for count in counts:
-            pathwise = rollouts.adjoints(
-                time_left[block],
-                wealth[block, None].expand(-1, 2 * count),
-                factors[:, block, None].expand(-1, -1, 2 * count),
-                rollouts.noise(generators, count, steps),
-            )
+            x, y = wealth[block, None].expand(-1, 2 * count), factors[:, block, None]
+            noise = rollouts.noise(generators, count, steps)
+            pathwise = rollouts.adjoints(time_left[block], x, y.expand(-1, *x.shape), noise)
             parts.append(pathwise.unflatten(2, (2, count)).mean(2))  # each with its mirror image
         for i, units in enumerate(torch.cat(parts, 2).unbind(1), block.start):
             mean[i], covariance[i] = units.mean(1).numpy(), units.cov().numpy() / pairs

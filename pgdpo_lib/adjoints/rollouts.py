@@ -9,9 +9,8 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.fast import fast_adjoints
 from pgdpo_lib.adjoints.textbook import textbook_adjoints
-from pgdpo_lib.checks import Array, whole
-from pgdpo_lib.model import Problem, States, is_affine, refuse_life_cycle
-from pgdpo_lib.model.charts import ProportionalChart
+from pgdpo_lib.checks import Array, choice, whole
+from pgdpo_lib.model import Problem, ProportionalChart, States, is_affine, refuse_life_cycle
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
 
@@ -28,8 +27,7 @@ class Rollouts:
 
     def __init__(self, problem: Problem, reference: Reference, path: str, graph: str) -> None:
         refuse_life_cycle(problem, "harvesting")
-        if path not in PATHS:
-            raise ValueError(f"path must be one of {', '.join(PATHS)}, not {path!r}")
+        choice("path", path, PATHS)
         market = problem.market
         is_proportional = isinstance(reference.chart, ProportionalChart)
         fast_applies = is_affine(market) and is_proportional and graph == "fixed_latent"
@@ -39,11 +37,9 @@ class Rollouts:
             )
         self._is_textbook = path == "textbook" or not fast_applies
         self.shocks = market.k + (market.n if self._is_textbook else 1)
-        self.adjoints = (
-            partial(textbook_adjoints, problem, reference, graph=graph)
-            if self._is_textbook
-            else partial(fast_adjoints, problem, reference, table=path != "direct")
-        )
+        textbook = partial(textbook_adjoints, problem, reference, graph=graph)
+        fast = partial(fast_adjoints, problem, reference, table=path != "direct")
+        self.adjoints = textbook if self._is_textbook else fast
 
     def blocks(
         self, states: int, units: int, paths_a_unit: int, steps: int, task: str

@@ -9,9 +9,7 @@ import torch
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.rollouts import Rollouts, require_finite, streams, time_to_go
 from pgdpo_lib.checks import Array, number, whole
-from pgdpo_lib.model import Problem, States
-from pgdpo_lib.model.market import coefficients_inside
-from pgdpo_lib.model.transition import step
+from pgdpo_lib.model import Problem, States, coefficients_at, step
 from pgdpo_lib.reference.interface import Reference
 
 
@@ -92,10 +90,8 @@ def estimate_shift(
     for block, counts in rollouts.blocks(len(states), pairs, 2 * inner, steps, "shift"):
         indices, generators = range(block.start, block.stop), streams(seed, 1, block)
         control = reference.control(states[block])
-        designs = [
-            np.sqrt(h[i]) * rng.standard_normal((pairs, dimensions))
-            for i, rng in zip(indices, generators, strict=True)
-        ]
+        normals = np.array([rng.standard_normal((pairs, dimensions)) for rng in generators])
+        designs = np.sqrt(h[block, None, None]) * normals
         starts = np.stack(list(map(next_states, indices, zip(*control, strict=True), designs)), 1)
         means = []
         for part in torch.from_numpy(starts).split(counts, -1):  # (1 + k, S, 2, count)
@@ -120,13 +116,9 @@ def _anchor(
     problem: Problem, states: States, levels: Levels, i: int, weights: Array
 ) -> tuple[Array, Array]:
     """(P sigma)^X at state i, and its sampling variance."""
-    t, factors = (torch.from_numpy(value[i : i + 1]) for value in (states.t, states.factors))
-    coefficients = coefficients_inside(problem.market, t, factors)
-    n, k = problem.market.n, problem.market.k
-    v = coefficients.return_loading.reshape(n, n + k).numpy()
-    sigma = np.vstack(
-        [states.wealth[i] * weights @ v, coefficients.factor_loading.reshape(k, n + k).numpy()]
-    )
+    n, k, at = problem.market.n, problem.market.k, coefficients_at(problem.market, states[[i]])
+    exposure = states.wealth[i] * weights @ at.return_loading.reshape(n, n + k).numpy()
+    sigma = np.vstack([exposure, at.factor_loading.reshape(k, n + k).numpy()])
     anchor = np.r_[levels.p_xx[i], levels.p_xy[i]] @ sigma
     if levels.covariance is None:
         return anchor, np.zeros(n + k)

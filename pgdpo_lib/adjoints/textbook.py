@@ -3,8 +3,8 @@
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model import Problem, refuse_life_cycle
-from pgdpo_lib.model.transition import step
+from pgdpo_lib.checks import choice
+from pgdpo_lib.model import Problem, refuse_life_cycle, step
 from pgdpo_lib.reference.interface import Reference
 
 GRAPHS = ("fixed_latent", "frozen_feedback", "detached_control")
@@ -26,9 +26,8 @@ def payoff(
     freezing C itself.
     """
     refuse_life_cycle(problem, "payoff")
-    if graph not in GRAPHS:
-        raise ValueError(f"graph must be one of {', '.join(GRAPHS)}, not {graph!r}")
-    h = time_left / max(len(noise), 1)
+    choice("graph", graph, GRAPHS)
+    market, h = problem.market, time_left / max(len(noise), 1)
     total = torch.zeros_like(wealth)
     for j, normals in enumerate(noise):
         with torch.set_grad_enabled(graph == "frozen_feedback" and torch.is_grad_enabled()):
@@ -39,9 +38,7 @@ def payoff(
         if problem.consumption:
             total = total + torch.exp(-problem.discount * j * h) * problem.utility(consumption) * h
         t, increment = problem.horizon - time_left + j * h, normals * h.sqrt()[:, None]
-        wealth, factors = step(
-            problem.market, t, wealth, factors, weights, consumption, h, increment
-        )
+        wealth, factors = step(market, t, wealth, factors, weights, consumption, h, increment)
     bequest = problem.bequest * torch.exp(-problem.discount * time_left)
     return total + bequest * problem.utility(wealth)
 

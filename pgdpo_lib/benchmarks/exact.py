@@ -94,9 +94,8 @@ class Merton(Optimum):
         self._constant = weights = self._program.solve(market.excess_return / gamma).weights[0]
         premium = weights @ (market.excess_return - gamma / 2 * market.covariance @ weights)
         drift = (1 - gamma) * (market.risk_free + premium) - problem.discount
-        self._phi = self._integrate(
-            lambda _, phi: drift + self._consumption_term(phi), np.log([problem.bequest])
-        )
+        final = np.log([problem.bequest])
+        self._phi = self._integrate(lambda _, phi: drift + self._consumption_term(phi), final)
 
     def phi(self, time_left: Array, factors: Array) -> tuple[Array, Array]:
         return self._phi(time_left)[:, 0], np.zeros_like(factors)

@@ -33,9 +33,7 @@ class HPINN(Reference):
         self._market = problem.affine_market("the hPINN baseline")
         self._gamma = problem.risk_aversion("the hPINN baseline")
         self._rng = np.random.default_rng(whole("seed", seed, 0))
-        ranges = np.column_stack(
-            [(0, problem.horizon), np.log(domain.wealth), domain.factor_range(problem)]
-        )
+        ranges = np.c_[(0, problem.horizon), np.log(domain.wealth), domain.factor_range(problem)]
         self._centre, self._reach = ranges.mean(0), np.ptp(ranges, axis=0) / 2
         self._value, self._head = self._network(1), self._network(self._market.n + 1)
         self.history: list[list[float]] = []

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from pgdpo_lib.checks import Array, whole
-from pgdpo_lib.model import CRRA, Domain, Market, Problem, States
+from pgdpo_lib.checks import Array, choice, whole
+from pgdpo_lib.model import CRRA, Domain, States
 from pgdpo_lib.model.constraints import LongOnly, NoBorrowing
-from pgdpo_lib.model.market import MAX_ASSETS, Factors
-from pgdpo_lib.model.problem import Consumption
+from pgdpo_lib.model.market import MAX_ASSETS, Factors, Market
+from pgdpo_lib.model.problem import Consumption, Problem
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.training import train
 
@@ -115,8 +115,7 @@ def no_short_model(
 
 def riccati_model(case: str = "canonical") -> Calibration:
     """One asset, one factor and no constraints: the `canonical` or the `hedging` case."""
-    if case not in _RICCATI_CASES:
-        raise ValueError(f"case must be one of {', '.join(_RICCATI_CASES)}, not {case!r}")
+    choice("case", case, _RICCATI_CASES)
     gamma, horizon, speed, correlation, intercept = _RICCATI_CASES[case]
     factors = Factors(0.2, speed, 0.2, 0.3**2, correlation * 0.2 * 0.3)
     market = Market(intercept, 0.2**2, _RISK_FREE, factors)

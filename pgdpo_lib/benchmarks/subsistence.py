@@ -25,9 +25,8 @@ class CushionRule(Rule):
             raise ValueError("problem: the cushion rule needs Subsistence utility and no extras")
         super().__init__(problem, self._weights)
         self._market, self._gamma, self._level = market, utility.gamma, utility.level
-        self._multiple = (
-            scale * np.linalg.solve(market.covariance, market.excess_return) / self._gamma
-        )
+        tangency = np.linalg.solve(market.covariance, market.excess_return)
+        self._multiple = scale * tangency / self._gamma
 
     def value(self, states: States) -> Array:
         """Expected utility under this rule, for gamma other than 1."""

@@ -1,29 +1,22 @@
 """When each return's period begins, and which values of a series were known by then."""
 
+from typing import TypeAlias
+
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.readers.frequency import (
-    Dated,
-    as_table,
-    contradiction,
-    days_apart,
-    frequency_of,
-    is_one_period,
-    periods_per_year,
-    with_dates,
-)
+from pgdpo_lib.readers.frames import with_dates
+from pgdpo_lib.readers.frequency import contradiction, days_apart, is_one_period, periods_per_year
 from pgdpo_lib.readers.reading import warn_of
 
+Dated: TypeAlias = pd.Series | pd.DataFrame
+Bounds = tuple[pd.DatetimeIndex, pd.DatetimeIndex]  # when each period begins, and when it ends
 _DAY = pd.Timedelta(days=1)
 
 
 def known_before(
-    predictors: Dated,
-    returns: pd.DataFrame | pd.Series | pd.Index,
-    *,
-    frequency: str | None = None,
+    predictors: Dated, returns: Dated | pd.Index, *, frequency: str | None = None
 ) -> Dated:
     """Return, for each return date, the predictor values known before its period began.
 
@@ -31,23 +24,20 @@ def known_before(
     known when its period ends, even if it is dated on the 1st as FRED dates an average. A value
     lapses to NaN once the next is overdue. Shift a series that is published later than that.
     """
-    dated = with_dates(as_table(returns), "returns")
-    starts, _ = period_bounds(dated, frequency or frequency_of(dated))
+    dated = with_dates(returns, "returns")
+    starts, _ = period_bounds(dated, periods_per_year(frequency or dated))
     warn_of(doubts_about_dating(dated) + (contradiction(dated, frequency) if frequency else []))
     known = known_at(pd.DataFrame(with_dates(predictors, "predictors")), starts)
     known.index = dated.index
     return known.iloc[:, 0].rename(predictors.name) if isinstance(predictors, pd.Series) else known
 
 
-def period_bounds(
-    returns: pd.DataFrame | pd.Series, frequency: str
-) -> tuple[pd.DatetimeIndex, pd.DatetimeIndex]:
+def period_bounds(returns: Dated, periods: int) -> Bounds:
     """Return the day on whose close each return's period begins, and the day on which it ends."""
     dates = pd.DatetimeIndex(returns.index)
-    periods = periods_per_year(frequency)
     if periods > 52:  # a day runs to the eve of the next trading day
         eves = dates - _DAY
-        follows = np.append(is_one_period(dates, frequency), False)
+        follows = np.append(is_one_period(dates, "daily"), False)
         return eves, dates.where(~follows, eves[1:].append(dates[-1:]))
     dated = _dating(returns)
     if periods == 52:

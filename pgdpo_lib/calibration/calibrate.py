@@ -9,8 +9,7 @@ import pandas as pd
 from pgdpo_lib.calibration.estimators import covariance, regress, shrunk_covariance
 from pgdpo_lib.calibration.observations import Observations, Sample, by_period, line_up
 from pgdpo_lib.checks import Array, listing, number
-from pgdpo_lib.model import Market
-from pgdpo_lib.model.market import Factors
+from pgdpo_lib.model.market import Factors, Market
 from pgdpo_lib.readers.reading import warn_of
 
 _UNIT_ROOT_T = 2.86  # the 5% point of the Dickey-Fuller test with a constant
@@ -137,25 +136,23 @@ def _estimate(
         return (combinations @ fit.coefficients).T, fit.standard_errors(combinations).T
 
     assets, factors = data.excess.columns, data.before.columns
-    found = {
-        "excess_return": (combined(to_intercept), [assets]),
-        "mean_excess_return": (combined(to_mean), [assets]),
-        "covariance": ((total, total_error), [assets, assets]),
-        "volatility": ((volatility, np.diag(total_error) / (2 * volatility)), [assets]),
-    }
-    if k:
-        found |= {
-            "loading": (combined(to_loading), [assets, factors]),
-            "speed": ((dynamics.speed, dynamics.speed_error), [factors]),
-            "factor_mean": ((dynamics.mean, dynamics.mean_error), [factors]),
-            "factor_covariance": (covariance(noise, noise), [factors, factors]),
-            "cross_covariance": (covariance(residuals, noise), [assets, factors]),
-        }
     estimates: Labelled = {}
     errors: Labelled = {}
-    for name, (pair, axes) in found.items():
+
+    def record(name: str, pair: tuple[Array, Array], *axes: pd.Index) -> None:
         label = pd.Series if len(axes) == 1 else pd.DataFrame
         estimates[name], errors[name] = (label(array, *axes) for array in pair)
+
+    record("excess_return", combined(to_intercept), assets)
+    record("mean_excess_return", combined(to_mean), assets)
+    record("covariance", (total, total_error), assets, assets)
+    record("volatility", (volatility, np.diag(total_error) / (2 * volatility)), assets)
+    if k:
+        record("loading", combined(to_loading), assets, factors)
+        record("speed", (dynamics.speed, dynamics.speed_error), factors)
+        record("factor_mean", (dynamics.mean, dynamics.mean_error), factors)
+        record("factor_covariance", covariance(noise, noise), factors, factors)
+        record("cross_covariance", covariance(residuals, noise), assets, factors)
     return estimates, errors, shrinkage
 
 
@@ -220,9 +217,8 @@ def _check_assets(data: Observations, shrinkage: float | None) -> None:
             f"{correlation[first, second]:.0f}), so the covariance is singular: leave one out"
         )
     if n >= rows - 2 * data.before.shape[1]:
-        cause = (
-            f"{n} assets are too many for {rows} observations: the sample covariance is singular"
-        )
+        cause = f"{n} assets are too many for {rows} observations"
+        cause += ": the sample covariance is singular"
         if shrinkage == 0:
             raise ValueError(f"{cause}. Leave shrinkage out, or use fewer assets")
         data.warnings.append(f"{cause}, and only shrinkage makes it usable")

@@ -2,11 +2,12 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pgdpo_lib.calibration.availability import known_at
+from pgdpo_lib.calibration.availability import Bounds, known_at
 from pgdpo_lib.checks import Array, listing, number
 from pgdpo_lib.readers.frequency import days_apart, periods_per_year
 
@@ -19,12 +20,7 @@ _EXCESS_NAME = re.compile(
 _FACTOR_OR_TICKER = ("cma", "mom")
 
 
-def yearly_rates(
-    risk_free: float | pd.DataFrame,
-    rate_per: str | None,
-    bounds: tuple[pd.DatetimeIndex, pd.DatetimeIndex],
-    periods: int,
-) -> Array:
+def yearly_rates(risk_free: Any, rate_per: str | None, bounds: Bounds, periods: int) -> Array:
     """The rate for each period: the one known at its start, or failing that at its end.
 
     A return on cash is dated like any other return, although it was fixed when its period began.

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.stats import pmean
 
 from pgdpo_lib.calibration.calibrate import calibrate
 from pgdpo_lib.calibration.observations import MIN_OBSERVATIONS, by_period
@@ -29,13 +30,9 @@ class HoldOut:
 
     def scores(self) -> pd.DataFrame:
         """A row for each rule, in yearly figures."""
-        periods, utility = self.periods_per_year, self.policy.problem.utility
-        assert isinstance(utility, CRRA)
+        periods, power = self.periods_per_year, 1 - self.policy.problem.risk_aversion("scores")
         with np.errstate(divide="ignore"):
-            if utility.gamma == 1:
-                sure = self.growth.apply(np.log).mean().apply(np.exp)
-            else:
-                sure = (self.growth ** (1 - utility.gamma)).mean() ** (1 / (1 - utility.gamma))
+            sure = pd.Series(pmean(self.growth.to_numpy(), power), self.growth.columns)
         scores = {
             "excess_return": periods * self.excess_returns.mean(),
             "volatility": np.sqrt(periods) * self.excess_returns.std(),
@@ -87,10 +84,8 @@ def hold_out(
         "Myopic": policy.myopic().weights(clock, 1.0, known),
         "Equal weights": np.full(earned.shape, 1 / market.n),
     }
-    weights = {
-        rule: pd.DataFrame(np.asarray(shares), earned.index, earned.columns)
-        for rule, shares in held.items()
-    }
+    labels = earned.index, earned.columns
+    weights = {rule: pd.DataFrame(np.asarray(shares), *labels) for rule, shares in held.items()}
     above_cash = earned.sub(cash, axis=0)
     gains = pd.DataFrame({rule: (above_cash * weights[rule]).sum(axis=1) for rule in weights})
     growth = (1 + gains.add(cash, axis=0)).clip(lower=0)  # a loss of everything is final

@@ -6,22 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pgdpo_lib.calibration.availability import (
-    doubts_about_dating,
-    known_at,
-    period_bounds,
-    release_at,
-)
+from pgdpo_lib.calibration import availability
 from pgdpo_lib.calibration.cash import doubts_about, excess_columns, yearly_rates
 from pgdpo_lib.checks import listing, unique_names
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
-from pgdpo_lib.readers.frequency import (
-    contradiction,
-    days_apart,
-    frequency_of,
-    periods_per_year,
-    with_dates,
-)
+from pgdpo_lib.readers.frames import with_dates
+from pgdpo_lib.readers.frequency import contradiction, days_apart, frequency_of, periods_per_year
 from pgdpo_lib.readers.returns.calendars import closed_every_week, compounded, shared_frequency
 
 MIN_OBSERVATIONS = 12
@@ -60,7 +50,7 @@ class Periods:
     before: pd.DataFrame  # the predictors known when each period began
     after: pd.DataFrame  # and when it ended
     predictors: pd.DataFrame  # on their own dates
-    bounds: tuple[pd.DatetimeIndex, pd.DatetimeIndex]
+    bounds: availability.Bounds
     frequency: str
     warnings: list[str]
 
@@ -75,8 +65,8 @@ def by_period(
 ) -> Periods:
     if rate_per not in (None, "year", "period"):
         raise ValueError(f"rate_per={rate_per!r} is not one of 'year' and 'period'")
-    as_read = _frequency_as_read(returns)
     returns = _numbers(returns, "returns", MAX_ASSETS)
+    as_read = _frequency_as_read(returns)
     cautions = _check_returns(returns)
     shared_frequency(returns, "compound the faster returns to the slower periods first")
     if frequency != "calendar-daily":
@@ -88,7 +78,7 @@ def by_period(
     elif (frequency := as_read or frequency_of(returns)) == "calendar-daily":
         # The weekends of one asset may go with the gaps of the others.
         frequency = frequency if (complete.index.day_of_week >= 5).any() else "daily"
-    periods, bounds = periods_per_year(frequency), period_bounds(returns, frequency)
+    bounds = availability.period_bounds(returns, periods := periods_per_year(frequency))
 
     if isinstance(risk_free, pd.Series | pd.DataFrame):
         risk_free = _numbers(risk_free, "risk_free", 1)
@@ -101,8 +91,8 @@ def by_period(
     series = pd.DataFrame(index=returns.index)
     if predictors is not None:
         series = _numbers(predictors, "predictors", MAX_FACTORS)
-        cautions += doubts_about_dating(returns)
-    before, after = (known_at(series, at).set_axis(returns.index) for at in bounds)
+        cautions += availability.doubts_about_dating(returns)
+    before, after = (availability.known_at(series, at).set_axis(returns.index) for at in bounds)
     return Periods(returns, rates, before, after, series, bounds, frequency, cautions)
 
 
@@ -140,7 +130,7 @@ def _frequency_as_read(returns: pd.DataFrame | pd.Series) -> str | None:
     try:
         frequency_of(returns)
     except ValueError:
-        return getattr(returns, "attrs", {}).get("reading", {}).get("frequency")
+        return returns.attrs.get("reading", {}).get("frequency")
     return None
 
 
@@ -201,8 +191,8 @@ def _predictor_periods(data: Periods, is_kept: np.ndarray) -> np.ndarray:
     slowest = max(columns, key=lambda values: days_apart(values.index), default=None)
     if slowest is None or days_apart(slowest.index) < max(4, 1.5 * 365 / periods):
         return np.where(is_kept, np.arange(len(starts)), -1)
-    release = release_at(slowest, starts)
-    rows = pd.DataFrame({"kept": is_kept, "next": release_at(slowest, ends) > release})
+    release = availability.release_at(slowest, starts)
+    rows = pd.DataFrame({"kept": is_kept, "next": availability.release_at(slowest, ends) > release})
     groups = rows.groupby(release)
     size = groups["kept"].transform("size")
     is_whole = groups["kept"].transform("all") & groups["next"].transform("any")

@@ -11,8 +11,7 @@ from pgdpo_lib.checks import whole
 from pgdpo_lib.deployment.certificate.appraisal import Appraiser
 from pgdpo_lib.deployment.certificate.estimate import Estimate
 from pgdpo_lib.deployment.certificate.sampling import Plan
-from pgdpo_lib.deployment.dynamics import StateSpace
-from pgdpo_lib.deployment.dynamics.random_steps import reversion
+from pgdpo_lib.deployment.dynamics import StateSpace, reversion
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.extensions.moving_limits import nonconvex_limit
 from pgdpo_lib.deployment.policy import Policy, action_of

@@ -8,9 +8,8 @@ from pgdpo_lib.checks import whole
 from pgdpo_lib.deployment.extensions.assembly import discretise
 from pgdpo_lib.deployment.numerics import Field, Jet, RightSide, UnresolvedError
 from pgdpo_lib.deployment.policy import Policy, action_of
-from pgdpo_lib.deployment.solver import Action, Decoder, Grid, Point, Setting
+from pgdpo_lib.deployment.solver import LEAST_AVERSION, Action, Decoder, Grid, Point, Setting
 from pgdpo_lib.deployment.solver.adjoint import adjoint_equation, final_adjoint
-from pgdpo_lib.deployment.solver.decoder import LEAST_AVERSION
 from pgdpo_lib.model import Domain, Problem, States
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
 

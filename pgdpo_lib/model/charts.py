@@ -116,9 +116,8 @@ class ProportionalChart(Chart):
         if problem.consumption is None:
             return cls(portfolio)
         lower, upper = problem.consumption.rates
-        return cls(
-            portfolio, ProportionalCap(lower, upper) if upper < np.inf else Softplus(1, lower)
-        )
+        rate = ProportionalCap(lower, upper) if upper < np.inf else Softplus(1, lower)
+        return cls(portfolio, rate)
 
     def proportions(self, latent: Tensor) -> tuple[Tensor, Tensor]:
         """Weights (B, n) and the consumption rate c (B,)."""

@@ -93,7 +93,7 @@ class GroupLimit(Affine):
         members = np.zeros(market.n)
         members[_positions("GroupLimit assets", assets, market)] = 1
         label = f"GroupLimit: {self.name or listing(assets, 4)}"
-        return _between([label], members[None], *_sides([label], self.lower, self.upper))
+        return _rows([label], members[None], self.lower, self.upper)
 
 
 @dataclass(frozen=True)
@@ -121,13 +121,10 @@ class Linear(Affine):
             labels = [f"Linear: {self.name}"]
         else:
             labels = [f"{self.name or 'Linear'}: {key}" for key in rows]
-        lower, upper = (
-            side.reindex(given.index)
-            if isinstance(side, pd.Series) and isinstance(given, pd.DataFrame)
-            else side
-            for side in (self.lower, self.upper)
-        )
-        return _between(labels, matrix, *_sides(labels, lower, upper))
+        sides = [self.lower, self.upper]
+        if isinstance(given, pd.DataFrame):
+            sides = [s.reindex(given.index) if isinstance(s, pd.Series) else s for s in sides]
+        return _rows(labels, matrix, *sides)
 
 
 @dataclass(frozen=True)
@@ -218,9 +215,8 @@ def _per_asset(argument: str, value: Any, market: Diffusion, default: float) -> 
     result: list[Any] = [default] * market.n
     where = _positions(argument, [key for key, _ in given], market)
     for position, (key, item) in zip(where, given, strict=True):
-        (result[position],) = _broadcast(
-            f"{argument} of {key}", default if item is None else item, 1
-        )
+        item = default if item is None else item
+        (result[position],) = _broadcast(f"{argument} of {key}", item, 1)
     return result
 
 
@@ -238,19 +234,16 @@ def _broadcast(argument: str, value: Any, size: int) -> list[Any]:
 
 
 def _each_asset(kind: str, market: Diffusion, lower: list[Any], upper: list[Any]) -> Iterator[Row]:
-    labels = [
-        f"{kind}: {name}" for name in market.assets or map("asset {}".format, range(market.n))
-    ]
-    return _between(labels, np.eye(market.n), lower, upper)
+    names = market.assets or map("asset {}".format, range(market.n))
+    return _between([f"{kind}: {name}" for name in names], np.eye(market.n), lower, upper)
 
 
-def _sides(labels: list[str], lower: Any, upper: Any) -> tuple[list[Any], list[Any]]:
+def _rows(labels: list[str], matrix: Array, lower: Any, upper: Any) -> Iterator[Row]:
     if lower is None and upper is None:
         raise ValueError(f"{labels[0]} needs a lower or an upper bound")
-    return (
-        _broadcast(f"{labels[0]} lower", -np.inf if lower is None else lower, len(labels)),
-        _broadcast(f"{labels[0]} upper", np.inf if upper is None else upper, len(labels)),
-    )
+    lower = _broadcast(f"{labels[0]} lower", -np.inf if lower is None else lower, len(labels))
+    upper = _broadcast(f"{labels[0]} upper", np.inf if upper is None else upper, len(labels))
+    return _between(labels, matrix, lower, upper)
 
 
 def _between(labels: list[str], matrix: Array, lower: list[Any], upper: list[Any]) -> Iterator[Row]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pgdpo_lib.checks import Array, floats, number, whole
+from pgdpo_lib.checks import Array, choice, floats, number, whole
 from pgdpo_lib.model.market import Market, support_of
 from pgdpo_lib.model.problem import Problem
 from pgdpo_lib.model.states import States
@@ -51,8 +51,7 @@ class Domain:
         self, problem: Problem, count: int, *, seed: int | np.random.Generator, split: str = "iid"
     ) -> States:
         """`count` states: independent draws, or pushed to the edges as `split` says."""
-        if split not in SPLITS:
-            raise ValueError(f"split must be one of {', '.join(SPLITS)}, not {split!r}")
+        choice("split", split, SPLITS)
         rng, turn = np.random.default_rng(seed), np.arange(whole("states", count))
         (poor, rich), horizon = self.wealth, problem.horizon
         share = rng.uniform(size=count)

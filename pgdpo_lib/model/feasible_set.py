@@ -72,9 +72,8 @@ class FeasibleSet:
                         text = f"{label} {relation} f(t, wealth, factors)"
                         rows.append((sign * row, NO_BOUND, False, text))
                     elif np.isfinite(side):
-                        rows.append(
-                            (sign * row, sign * side, False, f"{label} {relation} {side:g}")
-                        )
+                        text = f"{label} {relation} {side:g}"
+                        rows.append((sign * row, sign * side, False, text))
         if len(rows) > MAX_ROWS:
             raise ValueError(f"constraints: at most {MAX_ROWS} rows are supported: got {len(rows)}")
         leverage, volatility = (
@@ -148,11 +147,7 @@ class FeasibleSet:
         self, weights: Array, covariance: Array | None = None, *, states: States | None = None
     ) -> Array:
         """By how much weights (B, n) exceed each limit of `labels`; negative values are slack."""
-        bound = (
-            self.fixed("violation without states").bound
-            if states is None
-            else self.bounds_at(states)
-        )
+        bound = self.fixed("violation").bound if states is None else self.bounds_at(states)
         excess = weights @ self.matrix.T - bound
         parts = [np.where(self.equality, np.abs(excess), excess)]
         if self.leverage:
@@ -265,16 +260,10 @@ def _widest_margin(matrix: Array, bound: Array, equality: Array) -> Any:
     """Maximise t <= 1 with slack t in every inequality. The solution is `result.x = [pi, t]`."""
     rows = scipy.sparse.csr_array(np.column_stack([matrix, ~equality]))
     size = matrix.shape[1]
-    result = scipy.optimize.linprog(
-        np.r_[np.zeros(size), -1],
-        rows[~equality],
-        bound[~equality],
-        rows[equality],
-        bound[equality],
-        bounds=[(None, None)] * size + [(None, 1)],
-        method="highs-ds",
-        options={"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    )
+    sides = rows[~equality], bound[~equality], rows[equality], bound[equality]
+    cost, ranges = np.r_[np.zeros(size), -1], [(None, None)] * size + [(None, 1)]
+    options = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    result = scipy.optimize.linprog(cost, *sides, ranges, method="highs-ds", options=options)
     if not result.success:
         raise ValueError(f"constraints could not be checked for feasibility: {result.message}")
     return result

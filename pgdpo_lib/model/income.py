@@ -63,11 +63,8 @@ def pay(income: Income, t: Array) -> Array:
 
 
 def return_covariance(income: Income, market: Diffusion) -> Array:
-    if income.return_covariance is None:
-        return np.zeros(market.n)
-    return aligned(
-        "income return_covariance", income.return_covariance, (market.n,), (market.assets,)
-    )
+    given = np.zeros(market.n) if income.return_covariance is None else income.return_covariance
+    return aligned("income return_covariance", given, (market.n,), (market.assets,))
 
 
 def spanned_loading(

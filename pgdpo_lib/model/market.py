@@ -9,6 +9,7 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.checks import Array, Names, OwnsArrays, aligned, floats, listing, names_of, number
+from pgdpo_lib.model.states import States
 
 MAX_ASSETS = 2000
 MAX_FACTORS = 5
@@ -113,11 +114,9 @@ class Market(Diffusion, OwnsArrays):
         self.speed, self.factor_mean = np.zeros((2, k))
         self.factor_covariance = np.zeros((k, k))
         if factors:
-            axes = (self.assets, factors.names)
-            self.loading = aligned("loading", factors.loading, (n, k), axes)
-            self.cross_covariance = aligned(
-                "return_covariance", factors.return_covariance, (n, k), axes
-            )
+            axes = (n, k), (self.assets, factors.names)
+            self.loading = aligned("loading", factors.loading, *axes)
+            self.cross_covariance = aligned("return_covariance", factors.return_covariance, *axes)
             self.speed, self.factor_mean = factors.speed, factors.mean
             self.factor_covariance = factors.covariance
         self.return_loading, self.factor_loading = self._brownian_loadings()
@@ -144,13 +143,10 @@ class Market(Diffusion, OwnsArrays):
         def tensor(array: Any) -> Tensor:
             return torch.as_tensor(array, dtype=factors.dtype, device=factors.device)
 
-        return Coefficients(
-            tensor(self.risk_free),
-            tensor(self.excess_return) + factors @ tensor(self.loading).T,
-            tensor(self.return_loading),
-            (tensor(self.factor_mean) - factors) @ tensor(self.speed_matrix).T,
-            tensor(self.factor_loading),
-        )
+        excess = tensor(self.excess_return) + factors @ tensor(self.loading).T
+        drift = (tensor(self.factor_mean) - factors) @ tensor(self.speed_matrix).T
+        v, sigma_y = tensor(self.return_loading), tensor(self.factor_loading)
+        return Coefficients(tensor(self.risk_free), excess, v, drift, sigma_y)
 
     def _brownian_loadings(self) -> tuple[Array, Array]:
         """v and sigma_Y in a basis whose first k Brownian motions drive the factors."""
@@ -220,6 +216,10 @@ def coefficients_inside(market: Diffusion, t: Tensor, factors: Tensor) -> Coeffi
     if market.support is not None:
         factors = factors.clamp(*factors.new_tensor(interior_of(market)))
     return market.coefficients(t, factors)
+
+
+def coefficients_at(market: Diffusion, states: States) -> Coefficients:
+    return coefficients_inside(market, torch.tensor(states.t), torch.tensor(states.factors))
 
 
 def _square(speed: Array) -> Array:

@@ -43,9 +43,8 @@ class MovingBound:
                 f"{self} returned shape {values.shape} for {count} states, from "
                 f"{states.describe(0)} on: it must return one number a state, shape ({count},)"
             )
-        values = np.broadcast_to(
-            values[:, None] if values.ndim == 1 else values, (count, self.rows)
-        )
+        values = values[:, None] if values.ndim == 1 else values
+        values = np.broadcast_to(values, (count, self.rows))
         if (missing := np.isnan(values).any(1)).any():
             raise ValueError(f"{self} returned NaN at {states.describe(int(missing.argmax()))}")
         return values.clip(-NO_BOUND, NO_BOUND)

@@ -49,14 +49,12 @@ class Consumption:
 
 def consumption_rates(consumption: Consumption, states: States) -> Array:
     """The bounds on C / X at each state, (B, 2)."""
-    rates, names = np.empty((len(states), 2)), []
-    for side, name in enumerate(("min_rate", "max_rate")):
-        rate = getattr(consumption, name)
+    rates, names = np.empty((len(states), 2)), ["min_rate", "max_rate"]
+    for side, rate in enumerate((consumption.min_rate, consumption.max_rate)):
         if callable(rate):
-            bound = MovingBound(name := f"Consumption {name}", rate)
-            rate, name = bound(states)[:, 0], str(bound)
+            bound = MovingBound(f"Consumption {names[side]}", rate)
+            rate, names[side] = bound(states)[:, 0], str(bound)
         rates[:, side] = NO_BOUND if rate is None else rate
-        names.append(name)
     lower, upper = rates.T
     if (empty := (upper <= 0) | (lower > upper.clip(_LEAST_RATE))).any():
         i = int(empty.argmax())
@@ -99,20 +97,17 @@ class Problem:
             if not isinstance(getattr(self, name), kind):
                 raise ValueError(f"{name} must be {example}, not {getattr(self, name)!r}")
         support_of(self.market)
-        constraints = tuple(self.constraints or ())
-        for name, value in (
-            ("horizon", number("horizon", self.horizon, above=0)),
-            ("discount", number("discount", self.discount, at_least=0)),
-            ("bequest", number("bequest", self.bequest, at_least=0)),
-            ("constraints", constraints),
-            ("feasible", FeasibleSet.of(constraints, self.market)),
-        ):
-            object.__setattr__(self, name, value)
+        settle = partial(object.__setattr__, self)  # it is frozen
+        settle("horizon", number("horizon", self.horizon, above=0))
+        settle("discount", number("discount", self.discount, at_least=0))
+        settle("bequest", number("bequest", self.bequest, at_least=0))
+        settle("constraints", tuple(self.constraints or ()))
+        settle("feasible", FeasibleSet.of(self.constraints, self.market))
         if not (self.bequest or self.consumption):
             raise ValueError(
                 "bequest must be greater than 0 without consumption, or nothing counts"
             )
-        object.__setattr__(self, "mortality", checked_mortality(self.mortality, self.horizon))
+        settle("mortality", checked_mortality(self.mortality, self.horizon))
         if self.income:
             check_income(self.income, self.market, self.horizon)
 

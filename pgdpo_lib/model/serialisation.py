@@ -15,6 +15,7 @@ from pgdpo_lib.model.market import Factors, Market, is_affine
 from pgdpo_lib.model.problem import Consumption, Problem
 from pgdpo_lib.model.utility import CRRA, Subsistence
 
+_NUMBERS = ("horizon", "discount", "bequest")
 _RETURNS = ("excess_return", "covariance", "loading")
 _FACTORS = ("speed", "factor_mean", "factor_covariance", "cross_covariance")
 _INCOME = ("growth", "volatility", "retirement", "replacement")
@@ -42,9 +43,7 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
     utility: Any = problem.utility
     header = {
         "gamma": float(utility.gamma),
-        "horizon": problem.horizon,
-        "discount": problem.discount,
-        "bequest": problem.bequest,
+        **{name: getattr(problem, name) for name in _NUMBERS},
         "risk_free": market.risk_free,
         "min_rate": consumption and float(consumption.min_rate),
         "max_rate": consumption and consumption.max_rate and float(consumption.max_rate),
@@ -70,13 +69,9 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
     """The problem of `to_record`. Its affine constraints come back as one `Linear`."""
     factors = None
     if arrays["speed"].size:
-        factors = Factors(
-            arrays["loading"],
-            arrays["speed"],
-            pd.Series(arrays["factor_mean"], _index(header["factor_names"])),
-            arrays["factor_covariance"],
-            arrays["cross_covariance"],
-        )
+        speed, mean, covariance, cross = (arrays[name] for name in _FACTORS)
+        named = pd.Series(mean, _index(header["factor_names"]))
+        factors = Factors(arrays["loading"], speed, named, covariance, cross)
     excess_return = pd.Series(arrays["excess_return"], _index(header["assets"]))
     constraints: list[Constraint] = []
     if (bound := arrays["bound"]).size:
@@ -84,23 +79,15 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
         constraints += [Linear(arrays["matrix"], lower, bound)]
     constraints += [Leverage(header["leverage"])] if header["leverage"] else []
     constraints += [VolatilityCap(header["volatility"])] if header["volatility"] else []
-    income = None
+    terms = {name: header[name] for name in _NUMBERS} | {"mortality": header.get("mortality", 0.0)}
     if "income" in header:
-        income = Income(**header["income"], return_covariance=arrays["income_covariance"])
-    consumes = header["min_rate"] is not None
-    problem = Problem(
-        Market(excess_return, arrays["covariance"], header["risk_free"], factors),
-        Subsistence(header["gamma"], header["level"])
-        if "level" in header
-        else CRRA(header["gamma"]),
-        header["horizon"],
-        header["discount"],
-        constraints,
-        Consumption(header["max_rate"], header["min_rate"]) if consumes else None,
-        header["bequest"],
-        income=income,
-        mortality=header.get("mortality", 0.0),
-    )
+        terms["income"] = Income(**header["income"], return_covariance=arrays["income_covariance"])
+    if header["min_rate"] is not None:
+        terms["consumption"] = Consumption(header["max_rate"], header["min_rate"])
+    market = Market(excess_return, arrays["covariance"], header["risk_free"], factors)
+    gamma = header["gamma"]
+    utility = Subsistence(gamma, header["level"]) if "level" in header else CRRA(gamma)
+    problem = Problem(market, utility, constraints=constraints, **terms)
     object.__setattr__(problem.feasible, "row_labels", tuple(header["row_labels"]))
     return problem
 

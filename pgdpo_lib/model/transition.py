@@ -23,10 +23,8 @@ def step(
     r, alpha, v, beta, sigma_y = coefficients_inside(market, t, factors)
     exposure = (weights[:, None] @ v)[:, 0]
     drift = r + (weights * alpha).sum(1) - exposure.square().sum(1) / 2 - consumption / wealth
-    return (
-        wealth * torch.exp(drift * h + (exposure * increment).sum(1)),
-        factors + beta * h[:, None] + (increment[:, None] @ sigma_y.mT)[:, 0],
-    )
+    wealth = wealth * torch.exp(drift * h + (exposure * increment).sum(1))
+    return wealth, factors + beta * h[:, None] + (increment[:, None] @ sigma_y.mT)[:, 0]
 
 
 class Summary(NamedTuple):

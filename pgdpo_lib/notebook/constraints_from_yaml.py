@@ -5,7 +5,6 @@ from contextlib import suppress
 from typing import Any
 
 from pgdpo_lib.model import constraints
-from pgdpo_lib.model.constraints import Constraint
 
 _KINDS = (
     *("LongOnly", "NoBorrowing", "FullyInvested", "WeightBounds"),
@@ -13,7 +12,7 @@ _KINDS = (
 )
 
 
-def constraints_from(limits: Sequence[Any]) -> list[Constraint]:
+def constraints_from(limits: Sequence[Any]) -> list[constraints.Constraint]:
     """Each entry is a class name, `{name: number}` or `{name: {argument: value, ...}}`.
 
     For example: `["LongOnly", {"Leverage": 1.5}, {"WeightBounds": {"upper": {"Utils": 0.2}}}]`.
@@ -24,7 +23,7 @@ def constraints_from(limits: Sequence[Any]) -> list[Constraint]:
     return [_build(kind, arguments) for entry in entries for kind, arguments in entry.items()]
 
 
-def _build(kind: str, arguments: Any) -> Constraint:
+def _build(kind: str, arguments: Any) -> constraints.Constraint:
     if kind not in _KINDS:
         raise ValueError(f"limits: unknown kind {kind!r}; the kinds are {', '.join(_KINDS)}")
     if arguments is not None and not isinstance(arguments, Mapping):

@@ -76,22 +76,14 @@ def resolve_parameters(namespace: dict[str, Any]) -> dict[str, Any]:
             raise ValueError(f"unknown parameter {name!r}.{hint} Known: {', '.join(defaults)}")
     wanted = {name: annotations[name] for name in defaults if name in annotations}
     kinds = get_type_hints(SimpleNamespace(__annotations__=wanted), namespace, include_extras=True)
-    return {
-        name: _checked(name, namespace[name], kinds.get(name), default)
-        for name, default in defaults.items()
-        if name in namespace
-    }
+    given = (name for name in defaults if name in namespace)
+    return {n: _checked(n, namespace[n], kinds.get(n), defaults[n]) for n in given}
 
 
 def _plain_globals(namespace: dict[str, Any]) -> dict[str, Any]:
     """nbval and a plain script keep no history of cells, but they override nothing either."""
-    return {
-        name: value
-        for name, value in namespace.items()
-        if isinstance(value, str | int | float | list | dict | None)
-        and not name.startswith("_")
-        and name not in ("In", "Out")
-    }
+    own = {k: v for k, v in namespace.items() if not k.startswith("_") and k not in ("In", "Out")}
+    return {k: v for k, v in own.items() if isinstance(v, str | int | float | list | dict | None)}
 
 
 def _assignments(source: str) -> tuple[dict[str, ast.expr], dict[str, str]]:

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -23,22 +24,10 @@ COLOURS = {
 
 def use_style() -> None:
     import seaborn  # slow to import, and only notebooks draw
+    from matplotlib import style
 
-    seaborn.set_theme(
-        context="notebook",
-        style="ticks",
-        palette="colorblind",
-        font_scale=0.9,
-        rc={
-            "figure.dpi": 80,
-            "figure.constrained_layout.use": True,
-            "figure.constrained_layout.wspace": 0.06,
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "legend.frameon": False,
-            "lines.markersize": 4.5,
-        },
-    )
+    seaborn.set_theme(context="notebook", style="ticks", palette="colorblind", font_scale=0.9)
+    style.use(Path(__file__).with_name("notebook.mplstyle"))
     pd.set_option("display.width", 250, "display.max_columns", 40, "display.max_colwidth", 80)
     pd.set_option("display.html.use_mathjax", False)  # an asset called $X stays text
     warnings.formatwarning = _plain_warning

@@ -35,9 +35,7 @@ class Run:
         namespace.update(self.parameters)
         chosen = self.parameters.get("output_dir")
         settings = {name: value for name, value in self.parameters.items() if name != "output_dir"}
-        self._files = {
-            name: found for name, value in settings.items() if (found := _content(value))
-        }
+        self._files = {name: sha for name, value in settings.items() if (sha := _content(value))}
         settings |= {f"{name} holds": content for name, content in self._files.items()}
         digest = hashlib.sha256(repr(sorted(settings.items())).encode()).hexdigest()[:8]
         self._shown = Path(chosen or "outputs/runs") / f"{notebook}-{digest}"

@@ -1,11 +1,10 @@
 """How often dated data is observed."""
 
-from typing import TypeVar
-
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, listing
+from pgdpo_lib.readers.frames import with_dates
 from pgdpo_lib.readers.reading import AmbiguousDataError
 
 LONGEST_CLOSURE = 14  # in days: exchanges have shut for up to twelve
@@ -19,8 +18,6 @@ _FREQUENCIES = {
     "yearly": (1, 355, 375),
 }
 
-Dated = TypeVar("Dated", pd.Series, pd.DataFrame)
-
 
 def periods_per_year(data: pd.DataFrame | pd.Series | pd.Index | str) -> int:
     """Return 252, 365, 52, 12, 4 or 1 for dated data or for the name of a frequency."""
@@ -30,25 +27,8 @@ def periods_per_year(data: pd.DataFrame | pd.Series | pd.Index | str) -> int:
     return _FREQUENCIES[frequency][0]
 
 
-def with_dates(data: Dated, argument: str) -> Dated:
-    """Return the data oldest first, on distinct calendar days without a time zone."""
-    if not isinstance(data, pd.Series | pd.DataFrame):
-        raise ValueError(f"{argument} must be a dated pandas table, not {type(data).__name__}")
-    index = data.index
-    if isinstance(index, pd.PeriodIndex):
-        index = index.to_timestamp(how="end")
-    elif index.inferred_type == "date":
-        index = pd.DatetimeIndex(index)
-    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
-        raise ValueError(f"{argument} needs a date on every row: give it a DatetimeIndex")
-    index = index.tz_localize(None).normalize().as_unit("us")
-    if not index.is_unique:
-        raise ValueError(f"{argument} has two rows for {index[index.duplicated()][0]:%Y-%m-%d}")
-    return data.set_axis(index).sort_index()
-
-
 def frequency_of(data: pd.DataFrame | pd.Series | pd.Index) -> str:
-    dates = with_dates(as_table(data), "the data").index
+    dates = with_dates(data, "the data").index
     if len(dates) < 2:
         raise AmbiguousDataError("fewer than two dates have no frequency: pass frequency=")
     gaps, frequency = np.diff(day_numbers(dates)), usual_frequency(dates)
@@ -104,10 +84,6 @@ def is_one_period(dates: pd.DatetimeIndex, frequency: str) -> Array:
 
 def days_apart(dates: pd.Index) -> float:
     return float(np.quantile(np.diff(day_numbers(dates)), 0.5, method="lower"))
-
-
-def as_table(data: pd.DataFrame | pd.Series | pd.Index) -> pd.DataFrame | pd.Series:
-    return pd.DataFrame(index=data) if isinstance(data, pd.Index) else data
 
 
 def day_numbers(dates: pd.Index) -> Array:

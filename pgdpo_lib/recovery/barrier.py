@@ -9,7 +9,7 @@ from scipy import linalg
 from torch import Tensor
 from torch.nn.functional import pad
 
-from pgdpo_lib.checks import Array, number, whole
+from pgdpo_lib.checks import Array, choice, number, whole
 from pgdpo_lib.model import Control
 from pgdpo_lib.model.constraints import Smooth
 from pgdpo_lib.progress import progress
@@ -43,20 +43,17 @@ def recover_barrier(
     paper's 1e-8, or eps / 10,000 if that is less. `solver` is `dense` or `cg`.
     """
     eps, max_iterations = number("eps", eps, above=0), whole("max_iterations", max_iterations)
-    tolerance = (
-        min(1e-8, eps / 1e4) if tolerance is None else number("tolerance", tolerance, above=0)
-    )
-    if solver not in SOLVERS:
-        raise ValueError(f"solver must be one of {', '.join(SOLVERS)}, not {solver!r}")
+    tolerance = min(1e-8, eps / 1e4) if tolerance is None else tolerance
+    number("tolerance", tolerance, above=0)
+    choice("solver", solver, SOLVERS)
     stage = _Stage(hamiltonian)
     z = stage.interior_start(solver)
     # Start with a barrier as strong as the Hamiltonian, whose scale is -x^2 P: with a weaker one,
     # Newton's method runs into a curved boundary and creeps along it.
     level = torch.from_numpy(hamiltonian.curvature).clamp(min=eps)
     taken = torch.zeros(len(z), dtype=torch.long)
-    for _ in progress(
-        range(int(np.ceil(np.log(level.max().item() / eps) / np.log(_SHRINK)))), "barrier"
-    ):
+    stages = int(np.ceil(np.log(level.max().item() / eps) / np.log(_SHRINK)))
+    for _ in progress(range(stages), "barrier"):
         z, _, steps = stage.problem.maximise(z, level, level / 20, max_iterations - taken, solver)
         taken, level = taken + steps, (level / _SHRINK).clamp(min=eps)
     final, stop = torch.full_like(level, eps), torch.full_like(level, tolerance)

@@ -9,8 +9,7 @@ from torch import Tensor
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.shift import Shift
 from pgdpo_lib.checks import Array, OwnsArrays, floats
-from pgdpo_lib.model import Control, Problem, States, refuse_life_cycle
-from pgdpo_lib.model.market import coefficients_inside
+from pgdpo_lib.model import Control, Problem, States, coefficients_at, refuse_life_cycle
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 
@@ -34,10 +33,7 @@ class Hamiltonian(OwnsArrays):
                 f"P^XX = {levels.p_xx[i]:.3g} is not negative at {states.describe(i)}, "
                 "so the Hamiltonian is not concave in the weights"
             )
-        coefficients = coefficients_inside(
-            problem.market, torch.from_numpy(states.t), torch.from_numpy(states.factors)
-        )
-        _, alpha, v, _, sigma_y = (value.numpy() for value in coefficients)
+        _, alpha, v, _, sigma_y = (part.numpy() for part in coefficients_at(problem.market, states))
         zeta = shift.zeta if isinstance(shift, Shift) else 0.0 if shift is None else shift
         brownian = zeta + (levels.p_xy[:, None] @ sigma_y)[:, 0]  # v times it adds both terms
         premium = levels.lambda_x[:, None] * alpha + (brownian[:, None] @ v.mT)[:, 0]
@@ -52,9 +48,8 @@ class Hamiltonian(OwnsArrays):
 
     def differentiable(self, weights: Tensor, consumption: Tensor) -> Tensor:
         """The same on tensors, for autograd."""
-        linear, curvature, covariance, price = map(
-            torch.as_tensor, (self.linear, self.curvature, self.covariance, self.lambda_x)
-        )
+        parts = self.linear, self.curvature, self.covariance, self.lambda_x
+        linear, curvature, covariance, price = map(torch.as_tensor, parts)
         risk = (weights[:, None] @ covariance)[:, 0]
         value = ((linear - curvature[:, None] * risk / 2) * weights).sum(1)
         if self.problem.consumption:
@@ -102,10 +97,8 @@ def recover_qp(hamiltonian: Hamiltonian) -> Recovery:
     if hamiltonian.covariance.ndim == 2:
         solution = QuadraticProgram(hamiltonian.covariance, feasible).solve(linear)
     else:
-        each = [
-            QuadraticProgram(covariance, feasible).solve(term)
-            for covariance, term in zip(hamiltonian.covariance, linear, strict=True)
-        ]
+        programs = (QuadraticProgram(covariance, feasible) for covariance in hamiltonian.covariance)
+        each = map(QuadraticProgram.solve, programs, linear)
         solution = Solution(*map(np.concatenate, zip(*each, strict=True)))
     control = Control(solution.weights, clip_consumption(hamiltonian))
     return Recovery(control, solution.multipliers * curvature, solution.residual)

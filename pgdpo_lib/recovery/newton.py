@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import torch
 from torch import Tensor
@@ -52,10 +53,8 @@ class BarrierProblem:
             (smooth,) = torch.autograd.grad(total, point, create_graph=True)
 
         def smooth_product(vectors: Tensor) -> Tensor:
-            (product,) = torch.autograd.grad(
-                smooth, point, vectors, retain_graph=True, is_grads_batched=vectors.ndim == 3
-            )
-            return -product
+            options: Any = {"retain_graph": True, "is_grads_batched": vectors.ndim == 3}
+            return -torch.autograd.grad(smooth, point, vectors, **options)[0]
 
         slack = self.bound - z @ self.matrix.T
         gradient = smooth.detach() - (eps[:, None] / slack) @ self.matrix

@@ -70,14 +70,11 @@ class QuadraticProgram:
         self._hessian = feasible.polyhedron_hessian(hessian / self._scale)
         polyhedron = feasible.as_polyhedron()
         self._rows = polyhedron.independent_rows()
-        self._row_size = np.abs(polyhedron.matrix[self._rows]).max(1)
-        self._matrix = polyhedron.matrix[self._rows] / self._row_size[:, None]
-        self._bound = polyhedron.bound[self._rows] / self._row_size
-        self._equality = polyhedron.equality[self._rows]
+        matrix, bound = polyhedron.matrix[self._rows], polyhedron.bound[self._rows]
+        self._row_size, self._equality = np.abs(matrix).max(1), polyhedron.equality[self._rows]
+        self._matrix, self._bound = matrix / self._row_size[:, None], bound / self._row_size
         # daqp is faster with bounds on single variables kept apart from general rows.
-        kept = FeasibleSet(
-            polyhedron.matrix[self._rows], polyhedron.bound[self._rows], self._equality, ()
-        )
+        kept = FeasibleSet(matrix, bound, self._equality, ())
         self._tightest, _ = kept.tightest_bounds()
         self._general = np.flatnonzero(~kept.is_bound)
         self._keep_warm = keep_warm
@@ -171,10 +168,8 @@ class QuadraticProgram:
                 return np.linalg.solve(hessian, terms[..., None])[..., 0], np.zeros((count, 0))
             return np.linalg.solve(hessian, terms.T).T, np.zeros((count, 0))
         sides = self._sides(bound) if bound.ndim == 2 else (None, None)
-        changes, is_new = (
-            [-terms, hessian if hessian.ndim == 3 else None, *sides],
-            np.arange(count) == 0,
-        )
+        changes = [-terms, hessian if hessian.ndim == 3 else None, *sides]
+        is_new = np.arange(count) == 0
         for part in changes:
             if part is not None:
                 is_new[1:] |= (part[1:] != part[:-1]).any(tuple(range(1, part.ndim)))
@@ -186,10 +181,8 @@ class QuadraticProgram:
             point, _, flag, info = workspace.solve()
             # A failed answer goes to `_repair`, where its multipliers are only a hint.
             answers += np.full(size, np.nan) if is_stale or flag <= 0 else point, info["lam"]
-        points, on_bounds, on_rows = np.hsplit(
-            np.concatenate(answers).reshape(len(answers) // 2, -1)[is_new.cumsum() - 1],
-            [size, 2 * size],
-        )
+        found = np.concatenate(answers).reshape(len(answers) // 2, -1)[is_new.cumsum() - 1]
+        points, on_bounds, on_rows = np.hsplit(found, [size, 2 * size])
         duals = np.zeros((count, rows + 1))  # the spare column takes the absent bounds
         duals[:, self._tightest[0]] = (-on_bounds).clip(0)
         duals[:, self._tightest[1]] = on_bounds.clip(0)

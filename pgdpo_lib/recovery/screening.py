@@ -32,13 +32,9 @@ class ScreenedProgram(QuadraticProgram):
         weights = np.tile(np.where(pinned, self._floor, 0), (len(linear), 1))
         rest = linear - batch.risk(weights, self._covariance) if weights.any() else linear
         room = None if bound is None else bound - self._used
-        part = self._small._solve_polyhedral(
-            Batch(
-                rest[:, ~pinned],
-                None if loading is None else loading[:, ~pinned],
-                None if room is None else room[:, self._small_rows],
-            )
-        )
+        free = None if loading is None else loading[:, ~pinned]
+        small = Batch(rest[:, ~pinned], free, None if room is None else room[:, self._small_rows])
+        part = self._small._solve_polyhedral(small)
         multipliers = np.zeros((len(linear), len(matrix)))
         weights[:, ~pinned], multipliers[:, self._small_rows] = part.weights, part.multipliers
         pull = linear - batch.risk(weights, self._covariance)
@@ -65,11 +61,9 @@ class ScreenedProgram(QuadraticProgram):
         fewest = _FEWEST_LEFT_OUT[batch.loading is not None]
         if max(fewest, len(pinned) / 4) <= pinned.sum() < len(pinned):
             self._small_rows = rows = np.flatnonzero(feasible.matrix[:, ~pinned].any(1))
-            matrix = feasible.matrix[rows]
+            matrix = feasible.matrix[rows][:, ~pinned]
             self._used = feasible.matrix[:, pinned] @ self._floor[pinned]
             room = (feasible.bound - self._used)[rows]
-            limits = FeasibleSet(
-                matrix[:, ~pinned], room, feasible.equality[rows], ("",) * len(rows)
-            )
+            limits = FeasibleSet(matrix, room, feasible.equality[rows], ("",) * len(rows))
             hessian = self._covariance[np.ix_(~pinned, ~pinned)]
             self._small = QuadraticProgram(hessian, limits, keep_warm=True)

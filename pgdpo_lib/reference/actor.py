@@ -48,11 +48,9 @@ class Actor(Reference):
         self.history: list[float] = []
         rng = np.random.default_rng(whole("seed", seed, 0))
         xavier = not isinstance(self.chart.portfolio, Softplus)
-        self.networks = torch.nn.ModuleList(
-            Perceptron(2 + problem.market.k, head.size, rng, xavier)
-            for head in (self.chart.portfolio, self.chart.rate)
-            if head is not None
-        ).requires_grad_(False)
+        heads = filter(None, (self.chart.portfolio, self.chart.rate))
+        networks = (Perceptron(2 + problem.market.k, head.size, rng, xavier) for head in heads)
+        self.networks = torch.nn.ModuleList(networks).requires_grad_(False)
 
     def latent(self, time_left: Tensor, wealth: Tensor, factors: Tensor) -> Tensor:
         inputs = torch.column_stack([wealth, time_left, factors])

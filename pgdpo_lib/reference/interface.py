@@ -9,6 +9,8 @@ from torch import Tensor
 from pgdpo_lib.model import Control, Problem, States
 from pgdpo_lib.model.charts import Chart, Identity, ProportionalChart
 
+_Formula = Callable[[Tensor, Tensor, Tensor], Tensor | tuple[Tensor, Tensor]]
+
 
 class Reference(ABC):
     """u = chart(s, latent(T - t, s))."""
@@ -22,9 +24,8 @@ class Reference(ABC):
 
     def control(self, states: States) -> Control:
         """The action at each state, in double precision."""
-        time_left, wealth, factors = map(
-            torch.from_numpy, (states.time_left(self.problem), states.wealth, states.factors)
-        )
+        arrays = states.time_left(self.problem), states.wealth, states.factors
+        time_left, wealth, factors = map(torch.from_numpy, arrays)
         with torch.no_grad():
             action = self.chart(wealth, factors, self.latent(time_left, wealth, factors))
         return Control(action[0].numpy(), action[1].numpy())
@@ -37,11 +38,7 @@ class Rule(Reference):
     to the pair of weights and rates (B,) if the problem has consumption.
     """
 
-    def __init__(
-        self,
-        problem: Problem,
-        formula: Callable[[Tensor, Tensor, Tensor], Tensor | tuple[Tensor, Tensor]],
-    ) -> None:
+    def __init__(self, problem: Problem, formula: _Formula) -> None:
         self.problem, self._formula = problem, formula
         rate = Identity(1) if problem.consumption else None
         self.chart = ProportionalChart(Identity(problem.market.n), rate)

@@ -11,8 +11,7 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model import Domain, is_affine
-from pgdpo_lib.model.transition import ReducedStep, Summary, step
+from pgdpo_lib.model import Domain, ReducedStep, Summary, is_affine, step
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.table import Table, summaries
 
@@ -26,16 +25,11 @@ _Reader = Callable[[Tensor, Tensor, Tensor], Tensor]  # as `summaries`
 
 
 def mean_payoff(
-    actor: Actor,
-    domain: Domain,
-    steps: int,
-    batch: int,
-    rng: np.random.Generator,
-    device: str,
-    direct: bool,
+    actor: Actor, domain: Domain, steps: int, batch: int, rng: np.random.Generator, direct: bool
 ) -> Tensor:
     """The Monte Carlo objective, with discounts relative to each start state."""
     problem, market = actor.problem, actor.problem.market
+    device = str(next(actor.networks.parameters()).device)
     starts = domain.sample(problem, batch, seed=rng)
     normals = rng.standard_normal((steps, batch, market.k + (1 if is_affine(market) else market.n)))
     arrays = starts.time_left(problem), starts.wealth, starts.factors, normals

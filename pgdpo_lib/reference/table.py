@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
-from pgdpo_lib.model.charts import ProportionalChart
-from pgdpo_lib.model.transition import ReducedStep
+from pgdpo_lib.model import ProportionalChart, ReducedStep
 from pgdpo_lib.reference.interface import Reference
 
 

@@ -56,7 +56,7 @@ def train(
             store.restore(actor, optimiser, epochs)
         for epoch in progress(range(len(actor.history) + 1, epochs + 1), "training"):
             rng = np.random.default_rng([seed, epoch])
-            objective = mean_payoff(actor, domain, steps, batch, rng, device, direct)
+            objective = mean_payoff(actor, domain, steps, batch, rng, direct)
             if not optimiser.ascend(objective):
                 raise ValueError(
                     f"training overflowed at epoch {epoch}: the utility of some rollout is not "

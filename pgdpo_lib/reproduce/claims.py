@@ -7,15 +7,12 @@ from pathlib import Path
 
 import pandas as pd
 
+from pgdpo_lib.checks import choice
 from pgdpo_lib.notebook.published import CLAIM
 from pgdpo_lib.reproduce.reasons import explanation, read_entries
 from pgdpo_lib.reproduce.verdicts import FAILS, HOLDS, UNTESTED
 
-KINDS = {
-    "empirical": "empirical findings",
-    "theorem": "rates and bounds of theorems",
-    "construction": "true by construction",
-}
+KINDS = ("empirical", "theorem", "construction")
 _TEXTS = ("claim", "section", "kind")
 
 
@@ -83,8 +80,7 @@ def _parse(entry: object, where: str) -> Claim:
         raise ValueError(
             f"{where}: unknown key {unknown[0]!r}; use claim, section, kind, tests and reason"
         )
-    if entry["kind"] not in KINDS:
-        raise ValueError(f"{where}: kind must be one of {', '.join(KINDS)}, not {entry['kind']!r}")
+    choice(f"{where}: kind", entry["kind"], KINDS)
     tests = entry.get("tests") or {}
     if not isinstance(tests, dict) or not all(
         isinstance(sentences, list) and all(isinstance(text, str) for text in [run, *sentences])

@@ -4,21 +4,20 @@ import argparse
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from pgdpo_lib.files import project_root, shipped, write_atomically
 from pgdpo_lib.reproduce.workflow import reproduce
 
-_FOLDERS = ("notebooks", "params")
-
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Exit status: 0 done, 1 a run failed or a cell has no result, 2 stopped, 130 interrupted."""
-    options = vars(_parser().parse_args(argv))
+    options = _parser().parse_args(argv)
     try:
-        if options.pop("command") == "notebooks":
-            _copy_notebooks(**options)
+        if options.command == "notebooks":
+            _copy_notebooks(options.folder, options.force)
             return 0
-        return 0 if reproduce(_project_folder(), **options) else 1
+        return 0 if reproduce(_project_folder(), options) else 1
     except (ValueError, OSError) as error:
         print(f"pgdpo: {error}", file=sys.stderr)
         return 2
@@ -36,26 +35,15 @@ def _parser() -> argparse.ArgumentParser:
     copy.add_argument("--force", action="store_true", help="overwrite files that you have edited")
 
     run = commands.add_parser("reproduce", help="regenerate the paper's tables and the report")
-    run.add_argument(
-        "--table",
-        dest="tables",
-        metavar="NAME",
-        action="append",
-        default=[],
-        help="redo this table and keep the others; may be repeated",
-    )
-    run.add_argument(
-        "--output-dir", metavar="DIR", type=Path, help="default: outputs/, beside notebooks/"
-    )
-    run.add_argument("--force", action="store_true", help="repeat finished runs too")
-    where = run.add_mutually_exclusive_group()
-    where.add_argument(
-        "--jobs", metavar="N", type=int, help="runs at a time (default: one for each core)"
-    )
-    where.add_argument("--scheduler", metavar="ADDRESS", help="send the runs to a Dask cluster")
-    where.add_argument(
-        "--report-only", action="store_true", help="run nothing; report the finished runs"
-    )
+    option = run.add_argument
+    repeated: Any = {"dest": "tables", "action": "append", "default": []}
+    option("--table", metavar="NAME", **repeated, help="redo only this table; may be repeated")
+    option("--output-dir", metavar="DIR", type=Path, help="default: outputs/, beside notebooks/")
+    option("--force", action="store_true", help="repeat finished runs too")
+    option = run.add_mutually_exclusive_group().add_argument
+    option("--jobs", metavar="N", type=int, help="runs at a time (default: one for each core)")
+    option("--scheduler", metavar="ADDRESS", help="send the runs to a Dask cluster")
+    option("--report-only", action="store_true", help="run nothing; report the finished runs")
     return parser
 
 
@@ -69,15 +57,13 @@ def _project_folder() -> Path:
 
 def _copy_notebooks(folder: Path, force: bool) -> None:
     folder, contents = folder.expanduser(), {}
-    for name in _FOLDERS:
+    for name in ("notebooks", "params"):
         source = shipped(name)
         for path in sorted(source.rglob("*")):
             parts = path.relative_to(source).parts
             if path.is_file() and not any(part.startswith((".", "__pycache__")) for part in parts):
                 contents[folder.joinpath(name, *parts)] = path.read_bytes()
-    edited = [
-        path for path, data in contents.items() if path.exists() and path.read_bytes() != data
-    ]
+    edited = [path for path in contents if path.exists() and path.read_bytes() != contents[path]]
     # Copy all or nothing: a notebook and its paired script must stay in step.
     if edited and not force:
         names = "".join(f"\n  {path}" for path in edited)

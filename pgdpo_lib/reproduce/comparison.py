@@ -3,6 +3,7 @@
 import math
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -18,23 +19,21 @@ _COLUMNS = [*KEY, "paper", "ours", "verdict", "reason", "informative"]
 
 def compare(published: pd.DataFrame, ledger: Ledger, reasons: list[Reason]) -> pd.DataFrame:
     """One row for each cell of the paper's tables; `missing` marks those with no result."""
-    cells = published[published["table"] != PROSE].merge(
-        ledger.rows.rename(columns={"value": "ours"}), on=[*KEY, "run"], how="left"
-    )
+    ours = ledger.rows.rename(columns={"value": "ours"})
+    cells = published[published["table"] != PROSE].merge(ours, on=[*KEY, "run"], how="left")
     cells["missing"] = cells["fingerprint"].isna()
-    verdicts, explanations = [], []
-    for _, row in cells.iterrows():
-        verdicts.append(verdict(row["method"], row["metric"], row["paper"], row["ours"]))
-        if row["missing"]:
-            what = "failed" if ledger.failed(row["run"]) else "has not produced it"
-            explanations.append(f"No result: the run {row['run']} {what}.")
-        else:
-            cell = {column: row[column] for column in KEY}
-            texts = (reason.text for reason in reasons if reason.covers(cell))
-            text = next(texts, "") if verdicts[-1] == DIFFERS else ""
-            explanations.append(with_figures(text, ledger.rows))
-    informative = list(map(is_informative, cells["metric"], cells["paper"]))
-    return cells.assign(verdict=verdicts, reason=explanations, informative=informative)
+    columns = (cells[name] for name in ("method", "metric", "paper", "ours"))
+    cells["verdict"] = list(map(verdict, *columns))
+    cells["informative"] = list(map(is_informative, cells["metric"], cells["paper"]))
+
+    def reason(cell: Any) -> str:
+        if cell["missing"]:
+            what = "failed" if ledger.failed(cell["run"]) else "has not produced it"
+            return f"No result: the run {cell['run']} {what}."
+        texts = (r.text for r in reasons if cell["verdict"] == DIFFERS and r.covers(cell))
+        return with_figures(next(texts, ""), ledger.rows)
+
+    return cells.assign(reason=cells.apply(reason, axis=1))
 
 
 def write_tables(comparison: pd.DataFrame, outputs: Path) -> None:

@@ -65,13 +65,8 @@ class RunStore:
             with self.log(job).open("a", encoding="utf-8") as log:
                 log.write(f"\n{job.name} failed: {error}\n")
             return error
-        receipt = {
-            "fingerprint": job.fingerprint,
-            "seconds": round(outcome.seconds, 1),
-            "batch": batch,
-            "hardware": run.get("hardware"),
-            "versions": run.get("versions"),
-        }
+        receipt = {"fingerprint": job.fingerprint, "seconds": round(outcome.seconds, 1)}
+        receipt |= {"batch": batch} | {name: run.get(name) for name in ("hardware", "versions")}
         write_atomically(folder / _RECEIPT, json.dumps(receipt, indent=2) + "\n")
         return None
 

@@ -41,12 +41,9 @@ class Outcome:
 
 def library_fingerprint(library: Path = _LIBRARY) -> str:
     """A digest of the library's source, without the parts that no run of the paper uses."""
-    sources = {}
-    for path in library.rglob("*.py"):
-        name = path.relative_to(library)
-        if _UNUSED.isdisjoint(name.parts):
-            sources[name.as_posix()] = path.read_text(encoding="utf-8")
-    return _digest(sources)
+    names = (path.relative_to(library) for path in library.rglob("*.py"))
+    used = (name for name in names if _UNUSED.isdisjoint(name.parts))
+    return _digest({name.as_posix(): (library / name).read_text("utf-8") for name in used})
 
 
 def run_names(published: pd.DataFrame) -> list[str]:
@@ -62,13 +59,9 @@ def load_job(root: Path, name: str, library: str) -> Job:
     path = _find_notebook(root / "notebooks", name)
     notebook = path.read_text(encoding="utf-8")
     try:
-        cells = json.loads(notebook)["cells"]
+        cells = [cell for cell in json.loads(notebook)["cells"] if cell["cell_type"] == "code"]
         # Tags count because they tell papermill where to put the parameters.
-        code = [
-            ["".join(cell["source"]), cell["metadata"].get("tags", [])]
-            for cell in cells
-            if cell["cell_type"] == "code"
-        ]
+        code = [["".join(cell["source"]), cell["metadata"].get("tags", [])] for cell in cells]
     except (ValueError, KeyError, TypeError) as error:
         raise ValueError(f"{path} is not a valid notebook: {error!r}") from error
     return Job(name, notebook, parameters, library, _digest([parameters, code, library]))

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator
 from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 from pgdpo_lib.reproduce.finished_runs import LOG
@@ -47,10 +48,8 @@ def connect(address: str, library: str) -> Iterator[distributed.Client]:
 
 def run_on_cluster(jobs: list[Job], client: distributed.Client) -> Outcomes:
     """Submit the jobs, earlier ones at a higher priority, and yield each as it ends."""
-    futures = {
-        client.submit(_execute_on_worker, job, priority=-place, pure=False): job
-        for place, job in enumerate(jobs)
-    }
+    submit = partial(client.submit, _execute_on_worker, pure=False)
+    futures = {submit(job, priority=-place): job for place, job in enumerate(jobs)}
     last_seen = time.monotonic()
     while futures:
         time.sleep(_POLL_SECONDS)

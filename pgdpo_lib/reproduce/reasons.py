@@ -83,9 +83,7 @@ def _cell_and_format(figure: re.Match[str]) -> tuple[list[str], str]:
 def _parse(entry: object, where: str) -> Reason:
     fields = entry if isinstance(entry, dict) else {}
     text, patterns = explanation(fields.get("reason"), where), {}
-    for column, given in fields.items():
-        if column == "reason":
-            continue
+    for column, given in ((key, value) for key, value in fields.items() if key != "reason"):
         if column not in KEY:
             raise ValueError(f"{where}: unknown key {column!r}; use {', '.join(KEY)} and reason")
         patterns[column] = given if isinstance(given, list) else [given]

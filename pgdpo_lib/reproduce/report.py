@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from pgdpo_lib.notebook.published import KEY, PROSE, format_value, load_tables
+from pgdpo_lib.notebook.published import KEY, PROSE, load_tables
 from pgdpo_lib.reproduce import agreement
 from pgdpo_lib.reproduce.claims import KINDS, Tested
 from pgdpo_lib.reproduce.comparison import as_texts
@@ -27,8 +27,8 @@ class Findings:
 
     @property
     def by_kind(self) -> dict[str, list[Tested]]:
-        kinds = {name: [t for t in self.claims if t.claim.kind == k] for k, name in KINDS.items()}
-        return {name: claims for name, claims in kinds.items() if claims}
+        kinds = {kind: [t for t in self.claims if t.claim.kind == kind] for kind in KINDS}
+        return {kind: claims for kind, claims in kinds.items() if claims}
 
     def reason(self, tested: Tested) -> str:
         return with_figures(tested.claim.reason, self.ledger.rows) if tested.needs_reason else ""
@@ -61,13 +61,9 @@ def render(findings: Findings, published: pd.DataFrame) -> str:
     printed, ledger = load_tables(), findings.ledger
     tables = dict(list(findings.comparison.groupby("table", sort=False)))
     in_order = {name: tables[name] for name in (*printed.index, *tables) if name in tables}
-    values = {"tables": in_order, "prose": _prose(published, ledger), "runs": _runs(ledger)}
-    helpers = {
-        "as_texts": as_texts,
-        "describe_tests": _describe_tests,
-        "format_value": format_value,
-    }
-    return fill("report.md", findings=findings, printed=printed, **values, **helpers)
+    values: Any = {"tables": in_order, "prose": _prose(published, ledger), "runs": _runs(ledger)}
+    values |= {"findings": findings, "printed": printed}
+    return fill("report.md", **values, as_texts=as_texts, describe_tests=_describe_tests)
 
 
 def _describe_tests(tested: Tested) -> str:
@@ -94,17 +90,5 @@ def _prose(published: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
 
 def _runs(ledger: Ledger) -> pd.DataFrame:
     """A row for each finished run: its time, its batch's, and what it ran on."""
-    rows = {
-        run: receipt
-        | receipt["batch"]
-        | {t: _describe(receipt[t]) for t in ("hardware", "versions")}
-        for run, receipt in sorted(ledger.receipts.items())
-        if not ledger.failed(run)
-    }
-    return pd.DataFrame.from_dict(rows, "index")
-
-
-def _describe(facts: Any) -> str:
-    if isinstance(facts, dict):
-        return ", ".join(f"{name} {value}" for name, value in sorted(facts.items()))
-    return str(facts or "not recorded")
+    rows = {run: r | r["batch"] for run, r in ledger.receipts.items() if not ledger.failed(run)}
+    return pd.DataFrame.from_dict(rows, "index").sort_index()

@@ -5,6 +5,7 @@ from typing import Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from pgdpo_lib.notebook.published import format_value
 from pgdpo_lib.reproduce import verdicts
 
 _LATEX = {character: "\\" + character for character in "&%$#_{}"}
@@ -34,10 +35,6 @@ def _latex(text: str) -> str:
     return text.translate(str.maketrans(_LATEX))
 
 
-_ENVIRONMENT = Environment(
-    loader=PackageLoader(__package__),
-    undefined=StrictUndefined,
-    trim_blocks=True,
-    lstrip_blocks=True,
-)
-_ENVIRONMENT.filters.update(row=_row, line=_line, names=_names, latex=_latex)
+_ENVIRONMENT = Environment(loader=PackageLoader(__package__), undefined=StrictUndefined)
+_ENVIRONMENT.trim_blocks = _ENVIRONMENT.lstrip_blocks = True
+_ENVIRONMENT.filters.update(row=_row, line=_line, names=_names, latex=_latex, value=format_value)

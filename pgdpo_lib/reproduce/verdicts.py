@@ -7,11 +7,8 @@ import math
 
 from pgdpo_lib.notebook.published import ROUNDING_LEVEL
 
-AGREES = "agrees"
-BETTER = "better"
-ROUNDING = "both at rounding level"
-NOT_COMPARABLE = "not comparable"
-DIFFERS = "differs"
+AGREES, BETTER, DIFFERS = "agrees", "better", "differs"  # of a cell
+ROUNDING, NOT_COMPARABLE = "both at rounding level", "not comparable"
 HOLDS, FAILS, UNTESTED = "holds", "does not hold", "not tested"  # of a claim
 
 FACTOR = 3

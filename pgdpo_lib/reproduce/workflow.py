@@ -3,6 +3,7 @@
 import os
 import sys
 import time
+from argparse import Namespace
 from collections.abc import Sequence
 from contextlib import ExitStack, closing, nullcontext, suppress
 from datetime import UTC, datetime
@@ -23,24 +24,16 @@ from pgdpo_lib.reproduce.on_cores import run_locally
 from pgdpo_lib.reproduce.reasons import load_reasons
 
 
-def reproduce(
-    root: Path,
-    *,
-    output_dir: Path | None = None,
-    tables: Sequence[str] = (),
-    jobs: int | None = None,
-    scheduler: str | None = None,
-    force: bool = False,
-    report_only: bool = False,
-) -> bool:
-    """Reproduce `tables` (all, if none is named) from the notebooks and params below `root`.
+def reproduce(root: Path, options: Namespace) -> bool:
+    """Reproduce the tables that the command's `options` name, or all, from the project in `root`.
 
     Returns whether every run succeeded and every cell that was asked for has a result.
     """
+    tables, force, report_only = options.tables, options.force, options.report_only
     if force and report_only:
         raise ValueError("--force repeats runs, so it cannot go with --report-only")
-    at_once = _usable_cores() if jobs is None else whole("--jobs", jobs)
-    outputs = (output_dir or root / "outputs").expanduser().resolve()
+    at_once = _usable_cores() if options.jobs is None else whole("--jobs", options.jobs)
+    outputs = (options.output_dir or root / "outputs").expanduser().resolve()
     # Read everything first, so that a typo stops the command now and not after the runs.
     published = load_published(root / "params")
     load_reasons(root / "params" / "reasons.yaml")
@@ -56,7 +49,7 @@ def reproduce(
         pending = [job for job in selected if force or store.finished(job) is None]
         print(f"{len(pending)} to run, {len(selected) - len(pending)} finished and unchanged.")
         if pending:
-            failed = _run(pending, store, root, at_once, scheduler)
+            failed = _run(pending, store, root, at_once, options.scheduler)
 
     # Read again: the runs take a while, and reasons or other tables may have changed meanwhile.
     ledger = Ledger.load(outputs)
@@ -97,9 +90,7 @@ def _load_jobs(root: Path, names: list[str], skip_broken: bool) -> list[Job]:
 
 
 def _usable_cores() -> int:
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def _run(

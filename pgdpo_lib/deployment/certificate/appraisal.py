@@ -10,8 +10,7 @@ from pgdpo_lib.deployment.certificate.dual_bound import bounds
 from pgdpo_lib.deployment.certificate.estimate import STRIDES, Estimate, Track, corrected
 from pgdpo_lib.deployment.certificate.sampling import Plan, follow
 from pgdpo_lib.deployment.certificate.value import Feedback, Valuation
-from pgdpo_lib.deployment.dynamics import Preferences
-from pgdpo_lib.deployment.dynamics.state_space import varies_with_scale
+from pgdpo_lib.deployment.dynamics import Preferences, varies_with_scale
 from pgdpo_lib.deployment.extensions.assembly import setting_of, value_grid
 from pgdpo_lib.deployment.numerics import Field, UnresolvedError
 from pgdpo_lib.deployment.policy import FeedbackRule, Policy, action_of, warmed
@@ -46,10 +45,8 @@ class Appraiser:
     def value_of(self, policy: object) -> Estimate:
         """The value of any rule."""
         space, grid = self._setting.space, self._grid
-        act, may_jump = (
-            partial(action_of, space, warmed(policy)),
-            not isinstance(policy, FeedbackRule),
-        )
+        act = partial(action_of, space, warmed(policy))
+        may_jump = not isinstance(policy, FeedbackRule)
 
         def summary(states: States) -> Array:
             motion, rate, _ = act(states, False)

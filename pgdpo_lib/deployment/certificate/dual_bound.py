@@ -21,8 +21,7 @@ from pgdpo_lib.deployment.certificate.estimate import STRIDES, Estimate, Track, 
 from pgdpo_lib.deployment.certificate.sampling import Plan, follow
 from pgdpo_lib.deployment.certificate.value import Feedback, Valuation
 from pgdpo_lib.deployment.numerics import Field
-from pgdpo_lib.deployment.solver import Point, Setting
-from pgdpo_lib.deployment.solver.adjoint import adjoint_equation
+from pgdpo_lib.deployment.solver import Point, Setting, adjoint_equation
 
 
 def bounds(

@@ -12,8 +12,7 @@ import numpy as np
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.certificate.value import Feedback, Valuation
-from pgdpo_lib.deployment.dynamics.random_steps import root_of
-from pgdpo_lib.deployment.dynamics.state_space import Step
+from pgdpo_lib.deployment.dynamics import Step, root_of
 from pgdpo_lib.deployment.numerics import Field
 from pgdpo_lib.deployment.solver import Action
 from pgdpo_lib.model import States

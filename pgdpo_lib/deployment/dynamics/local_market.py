@@ -7,8 +7,8 @@ import numpy as np
 import torch
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model import Diffusion, States, is_affine
-from pgdpo_lib.model.market import Coefficients, coefficients_inside, interior_of
+from pgdpo_lib.model import States
+from pgdpo_lib.model.market import Coefficients, Diffusion, coefficients_at, interior_of, is_affine
 
 MAX_MOVING_ASSETS = 300
 _NUMBERS_AT_ONCE = 2**20  # larger blocks of loadings fall out of the processor's cache
@@ -88,7 +88,7 @@ def _coefficients(market: Diffusion, states: States) -> Local:
         return Local(rate, excess, market.return_loading, drift, market.factor_loading)
     name = f"market: {type(market).__name__}.coefficients"
     with torch.no_grad():
-        given = coefficients_inside(market, torch.tensor(states.t), torch.tensor(states.factors))
+        given = coefficients_at(market, states)
     if not isinstance(given, tuple | list) or len(given) != len(Coefficients._fields):
         raise ValueError(f"{name} must return Coefficients({', '.join(Coefficients._fields)})")
     arrays = [np.asarray(part.detach() if torch.is_tensor(part) else part, float) for part in given]

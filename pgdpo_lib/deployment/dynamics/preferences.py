@@ -7,8 +7,7 @@ from scipy.optimize import brentq
 from scipy.special import exprel
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model import CRRA
-from pgdpo_lib.model.utility import Utility
+from pgdpo_lib.model.utility import CRRA, Utility
 
 _REACH = 18.0  # of the table beyond the domain, in log wealth
 _SPACING = 1 / 64

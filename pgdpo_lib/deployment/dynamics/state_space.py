@@ -27,9 +27,7 @@ class Step(NamedTuple):
 class StateSpace:
     """Time, positive wealth, and the market's factors."""
 
-    extras: tuple[
-        str, ...
-    ] = ()  # other fields of `States`: each is one more factor in the equations
+    extras: tuple[str, ...] = ()  # other fields of `States`, each one more factor in the equations
     resolution = 0.0  # the relative error that the treatment of an edge leaves in any value
     steps_a_year = 8  # of the paths that correct a value
 

@@ -1,7 +1,5 @@
 """The one place that asks what kind of problem this is. The rest is given objects that know."""
 
-from typing import Any
-
 import numpy as np
 
 from pgdpo_lib.deployment.dynamics import Preferences, StateSpace
@@ -11,12 +9,11 @@ from pgdpo_lib.deployment.extensions.mortality import bequest_reward, mortality_
 from pgdpo_lib.deployment.extensions.moving_limits import limits_need_wealth, moving_limits_term
 from pgdpo_lib.deployment.extensions.subsistence import reserve_axis
 from pgdpo_lib.deployment.numerics import WealthAxis
-from pgdpo_lib.deployment.solver import Grid, Setting
+from pgdpo_lib.deployment.solver import Setting
 from pgdpo_lib.deployment.solver.adjoint import consumption_reward, consumption_term, limits_term
-from pgdpo_lib.deployment.solver.grid import WealthGrid, following_consumption
+from pgdpo_lib.deployment.solver.grid import Grid, WealthGrid, following_consumption
 from pgdpo_lib.deployment.solver.portfolio_qp import PortfolioQP, refuse_smooth
-from pgdpo_lib.model import Domain, Problem, States
-from pgdpo_lib.model.serialisation import own_code
+from pgdpo_lib.model import Domain, Problem, States, own_code
 
 
 def state_space(problem: Problem) -> StateSpace:
@@ -25,18 +22,18 @@ def state_space(problem: Problem) -> StateSpace:
 
 def setting_of(problem: Problem, preferences: Preferences, axis: WealthAxis) -> Setting:
     """The problem with the terms of its adjoint, and the utilities that flow."""
-    terms = [
-        (limits_term, True),
-        (moving_limits_term, problem.feasible.moving),
-        (consumption_term, problem.consumption),
-        (mortality_term, problem.mortality),
-        (income_term, problem.income),
-    ]
-    rewards = [
-        (consumption_reward, problem.consumption),
-        (bequest_reward, problem.mortality and problem.bequest),
-    ]
-    return Setting(state_space(problem), preferences, axis, _present(terms), _present(rewards))
+    terms, rewards = [limits_term], []
+    if problem.feasible.moving:
+        terms.append(moving_limits_term)
+    if problem.consumption:
+        terms.append(consumption_term)
+        rewards.append(consumption_reward)
+    if problem.mortality:
+        terms.append(mortality_term)
+        rewards += [bequest_reward] if problem.bequest else []
+    if problem.income:
+        terms.append(income_term)
+    return Setting(state_space(problem), preferences, axis, terms, rewards)
 
 
 def discretise(
@@ -72,7 +69,3 @@ def _grid(
     if isinstance(space, IncomeSpace):
         return IncomeGrid(space, domain, seed, start)
     return (WealthGrid if wide else Grid)(space.problem, domain, seed, axis)
-
-
-def _present(parts: list[tuple[Any, Any]]) -> list[Any]:
-    return [part for part, is_present in parts if is_present]

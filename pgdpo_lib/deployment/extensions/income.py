@@ -12,17 +12,13 @@ from typing import Any
 import numpy as np
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.dynamics import Local, Preferences, StateSpace
-from pgdpo_lib.deployment.dynamics.state_space import Step
+from pgdpo_lib.deployment.dynamics import Local, Preferences, StateSpace, Step
 from pgdpo_lib.deployment.extensions.mortality import hazard
 from pgdpo_lib.deployment.numerics import Field, Jet, WealthAxis
-from pgdpo_lib.deployment.solver import Point, Setting, Term
-from pgdpo_lib.deployment.solver.decoder import LEAST_AVERSION
-from pgdpo_lib.model import Domain, Problem, States, is_affine
+from pgdpo_lib.deployment.solver import LEAST_AVERSION, Point, Setting, Term
+from pgdpo_lib.model import NO_BOUND, Domain, Problem, States, consumption_rates, is_affine
 from pgdpo_lib.model.income import Income, constant_loading, pay, spanned_loading, works
 from pgdpo_lib.model.mortality import at_ages
-from pgdpo_lib.model.moving_bound import NO_BOUND
-from pgdpo_lib.model.problem import consumption_rates
 
 BROKE = 1e-4  # wealth up to this share of the salary, under an hour's worth, counts as zero
 _RICHEST = 1e6  # salaries of wealth, beside which income no longer matters
@@ -58,10 +54,8 @@ class IncomeSpace(StateSpace):
             yield part, self._with_salary(local, states if is_whole else states[part])
 
     def jet(self, field: Field, states: States, second: bool = False) -> Jet:
-        unit = self.salary(states)
-        jet = field.jet(
-            states.time_left(self.problem), states.wealth / unit, states.factors, second
-        )
+        unit, time_left = self.salary(states), states.time_left(self.problem)
+        jet = field.jet(time_left, states.wealth / unit, states.factors, second)
         return with_salary(jet, field.power, np.log(unit))
 
     def inflow(self, states: States, axis: WealthAxis | None = None) -> Array:
@@ -83,11 +77,8 @@ class IncomeSpace(StateSpace):
             raise ValueError("income must be given, as income=, the yearly flow at that moment")
 
     def require_finite_value(self, start: States) -> None:
-        problem = self.problem
-        if (
-            not self.is_broke(start)[0]
-            or (Preferences(problem.utility, Domain().wealth).gamma or 0) < 1
-        ):
+        problem, wealth = self.problem, Domain().wealth
+        if not self.is_broke(start)[0] or (Preferences(problem.utility, wealth).gamma or 0) < 1:
             return
         if problem.bequest * hazard(problem, start.t)[0]:
             cause = "mortality and a bequest, dying with nothing"
@@ -130,14 +121,12 @@ class IncomeSpace(StateSpace):
         noise, variance = local.factor_loading, working * income.volatility**2
         leading = np.broadcast_shapes(row.shape[:-1], noise.shape[:-2])
         rows = [np.broadcast_to(a, leading + a.shape[-2:]) for a in (noise, row[..., None, :])]
-        return local._replace(
-            factor_drift=np.column_stack([local.factor_drift, growth - variance / 2]),
-            factor_loading=np.concatenate(rows, -2),
-            last_variance=variance,
-        )
+        drift = np.column_stack([local.factor_drift, growth - variance / 2])
+        noise = np.concatenate(rows, -2)
+        return local._replace(factor_drift=drift, factor_loading=noise, last_variance=variance)
 
 
-def income_term(_setting: Setting, at: Point) -> Term:
+def income_term(setting: Setting, at: Point) -> Term:
     """No source, since income is in the law of the state. But Newton's method needs to know how
     the equation responds to psi's slope through the weights.
 

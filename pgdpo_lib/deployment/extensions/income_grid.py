@@ -13,9 +13,8 @@ from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.extensions.income import BROKE, IncomeSpace, to_ratio, with_salary
 from pgdpo_lib.deployment.numerics import Field, Jet, RightSide, WealthAxis
 from pgdpo_lib.deployment.numerics.differences import edge_stencils, stretched_nodes
-from pgdpo_lib.deployment.solver import Grid, Setting
-from pgdpo_lib.deployment.solver.decoder import best_rate
-from pgdpo_lib.deployment.solver.grid import Budget, Equation
+from pgdpo_lib.deployment.solver import Setting, best_rate
+from pgdpo_lib.deployment.solver.grid import Budget, Equation, Grid
 from pgdpo_lib.model import Domain, States
 from pgdpo_lib.model.income import pay
 
@@ -36,14 +35,14 @@ class IncomeGrid(Grid):
     scope = "with income"
 
     def __init__(self, space: IncomeSpace, domain: Domain, seed: int, start: States | None) -> None:
-        self._income, self._salary = space.income, space.salary(start)[0] if start else 1.0
+        self._space, self._salary = space, space.salary(start)[0] if start else 1.0
         self._exponent, self.nonlinear = (1.0, False) if start else (0.5, True)
         super().__init__(space.problem, domain, seed, WealthAxis())
         self.tolerance *= 5 if start else 1  # paths will correct a value
 
     def states(self, time_left: float) -> States:
         ratios = super().states(time_left)
-        income = self._salary * pay(self._income, ratios.t)
+        income = self._salary * pay(self._space.income, ratios.t)
         return States(ratios.t, self._salary * ratios.wealth, ratios.factors, income=income)
 
     def with_wealth(self) -> Grid:
@@ -58,11 +57,8 @@ class IncomeGrid(Grid):
         edge, ratio = np.arange(len(self.points.factors)), to_ratio(self.problem.market.k)[0]
 
         def equation(states: States, psi: Jet) -> RightSide:
-            assert states.income is not None
-            income, spent = (
-                states.income[edge],
-                best_rate(setting, states, psi.value) * states.wealth,
-            )
+            income = self._space.inflow(states)[edge]
+            spent = best_rate(setting, states, psi.value) * states.wealth
             slope = (psi.value[edge] - setting.preferences.price(np.log(income))) / 2
             bound = edge[(spent[edge] > income) & (income > 0) & (slope < 0)]
             change = slope[bound] - psi.slope[bound, 0]

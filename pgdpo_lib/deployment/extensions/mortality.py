@@ -7,8 +7,7 @@ import numpy as np
 from scipy.special import exprel
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.solver import Point, Setting, Term
-from pgdpo_lib.deployment.solver.adjoint import last_moment
+from pgdpo_lib.deployment.solver import Point, Setting, Term, last_moment
 from pgdpo_lib.model import Problem, States
 from pgdpo_lib.model.mortality import at_ages
 
@@ -23,7 +22,7 @@ def mortality_term(setting: Setting, at: Point) -> Term:
     return Term(legacy - dying, decay=-legacy)
 
 
-def bequest_reward(setting: Setting, states: States, _rate: Array) -> tuple[Array, Array]:
+def bequest_reward(setting: Setting, states: States, rate: Array) -> tuple[Array, Array]:
     """mu K U(x)."""
     return setting.problem.bequest * hazard(setting.problem, states.t), setting.amount(states)
 

@@ -5,12 +5,9 @@ from functools import partial
 import numpy as np
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.dynamics.state_space import varies_with_scale
+from pgdpo_lib.deployment.dynamics import varies_with_scale
 from pgdpo_lib.deployment.solver import Point, Setting, Term
-from pgdpo_lib.model import Problem, States
-from pgdpo_lib.model.moving_bound import marginal_bounds
-from pgdpo_lib.model.problem import consumption_rates
-from pgdpo_lib.model.serialisation import own_code
+from pgdpo_lib.model import Problem, States, consumption_rates, marginal_bounds, own_code
 
 
 def moving_limits_term(setting: Setting, at: Point) -> Term:

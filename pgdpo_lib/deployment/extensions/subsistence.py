@@ -5,10 +5,9 @@ Cash that covers it is set aside, and the equations follow the cushion beyond th
 
 import numpy as np
 
-from pgdpo_lib.deployment.dynamics.local_market import in_cash
+from pgdpo_lib.deployment.dynamics import in_cash
 from pgdpo_lib.deployment.numerics import WealthAxis
-from pgdpo_lib.model import Problem, States
-from pgdpo_lib.model.problem import consumption_rates
+from pgdpo_lib.model import Problem, States, consumption_rates
 
 
 def reserve_axis(problem: Problem, level: float, probes: States) -> WealthAxis:

@@ -59,10 +59,8 @@ class Basis:
         result = np.empty((count, 1 + k + k * k * curvature, size + len(self.centres)))
         products, cubes = result[..., :size], result[..., size:]
 
-        extended, slopes = (
-            np.column_stack([np.ones(count), z]),
-            np.column_stack([[0] * k, whitening]),
-        )
+        extended = np.column_stack([np.ones(count), z])
+        slopes = np.column_stack([[0] * k, whitening])
         products[:, 0] = (extended[:, :, None] * extended[:, None]).reshape(count, size)
         half = extended[:, None, :, None] * slopes[:, None]
         products[:, 1 : 1 + k] = (half + half.mT).reshape(count, k, size)
@@ -73,9 +71,8 @@ class Basis:
         if curvature:
             half = slopes[:, None, :, None] * slopes[:, None]
             products[:, 1 + k :] = (half + half.mT).reshape(k * k, size)
-            curvatures = (
-                outward[:, :, None] * (3 * outward / distance.clip(1e-300)[:, None])[:, None]
-            )
+            radial = 3 * outward / distance.clip(1e-300)[:, None]
+            curvatures = outward[:, :, None] * radial[:, None]
             curvatures += (3 * whitening @ whitening.T)[..., None] * distance[:, None, None]
             cubes[:, 1 + k :] = curvatures.reshape(count, k * k, len(self.centres))
         cubes -= cubes.sum(2, keepdims=True) / max(len(self.centres), 1)

@@ -26,6 +26,9 @@ class System(Protocol):
     def norm(self, slices: Array) -> Array:
         """The size of a slice, or of each along a first axis."""
 
+    def time(self, now: float) -> float:
+        """The clock's reading in the units that an error should report."""
+
     def longest_step(self, now: float) -> float:
         """How far a step from `now` may go without passing over a change in the equation."""
 
@@ -97,7 +100,7 @@ def integrate(
             is_accurate, order, growth = _adapt(np.nan_to_num(errors, nan=1e30), order)
             step *= growth
             if step < 1e-12 * max(last, 1e-6) or (is_accurate and scale > _EXPLOSION * system.unit):
-                raise UnresolvedError(last, explodes=True)
+                raise UnresolvedError(system.time(last), explodes=True)
             if not is_accurate:
                 history = History(start, first) if len(history.times) == 2 else history
                 continue
@@ -106,7 +109,7 @@ def integrate(
         history.accept(now, differences, rate + gains[order] * move)
         if steps_left == 1:
             return history
-    raise UnresolvedError(last, explodes=False)
+    raise UnresolvedError(system.time(last), explodes=False)
 
 
 def _adapt(errors: Array, order: int) -> tuple[bool, int, float]:

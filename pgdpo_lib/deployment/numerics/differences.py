@@ -31,9 +31,8 @@ def central_stencils(nodes: Array) -> Array:
     width = np.gradient(nodes)[:, None]
     offsets = (padded[2 + np.arange(count)[:, None] + STENCIL] - nodes[:, None]) / width
     taylor = np.linalg.inv(offsets[..., None] ** np.arange(5)).swapaxes(0, 1)
-    weights = np.stack(
-        [taylor[0], taylor[1] / width, 2 * taylor[2] / width**2, -2 * taylor[4] / width]
-    )
+    value, first, second, _, fourth = taylor
+    weights = np.stack([value, first / width, 2 * second / width**2, -2 * fourth / width])
     for end, where in ((weights, offsets), (weights[:, ::-1, ::-1], offsets[::-1, ::-1])):
         for node, ghost in ((0, 0), (0, 1), (1, 0)):
             edge = 2 - node

@@ -27,9 +27,8 @@ class Jet(NamedTuple):
         """From (B, 3, M): the wealth derivatives 0, 1 and 2 of what `Basis.features` gives."""
         curvature = np.zeros((len(rows), 1 + k, 1 + k))
         if rows.shape[2] > 1 + k or not k:
-            curvature[:, 0] = curvature[:, :, 0] = np.hstack(
-                [rows[:, 2, :1], rows[:, 1, 1 : 1 + k]]
-            )
+            along_wealth = np.hstack([rows[:, 2, :1], rows[:, 1, 1 : 1 + k]])
+            curvature[:, 0] = curvature[:, :, 0] = along_wealth
             curvature[:, 1:, 1:] = rows[:, 0, 1 + k :].reshape(len(rows), k, k)
         slope = np.hstack([rows[:, 1, :1], rows[:, 0, 1 : 1 + k]])
         return cls(rows[:, 0, 0], slope, curvature, time_slope)
@@ -77,9 +76,8 @@ class Field:
         rows[:, [0, 3]] += (position - inside)[:, None, None] * rows[:, [1, 4]]  # straight beyond
         rows[:, 0, 0] += self.power * position + np.log1p(self.onset * time_left)
         rows[:, 1, 0] += self.power
-        time_slope = (
-            rows[:, 3, 0] / (time_left + self.offset) - axis.slide(time_left) * rows[:, 1, 0]
-        )
+        on_clock = rows[:, 3, 0] / (time_left + self.offset)
+        time_slope = on_clock - axis.slide(time_left) * rows[:, 1, 0]
         return Jet.of(rows, k, time_slope + self.onset / (1 + self.onset * time_left))
 
     @cached_property

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.numerics.bdf import UnresolvedError, integrate
+from pgdpo_lib.deployment.numerics.bdf import integrate
 from pgdpo_lib.deployment.numerics.collocation import Collocation, RightSide
 from pgdpo_lib.deployment.numerics.field import Field, Jet, clock
 from pgdpo_lib.progress import share_done
@@ -45,17 +45,14 @@ class Sweep:
             decay = self.equation(skipped, points.jet(first, self.power)).decay
             self._offset = 1 / np.nan_to_num(np.abs(decay), nan=0).max().clip(1 / horizon, 1e250)
             span = float(clock(skipped, self._offset)), float(clock(horizon, self._offset))
-            try:
-                history = integrate(self, first, span, tolerance, most_steps)
-            except UnresolvedError as error:
-                raise UnresolvedError(self._time_left(error.when), error.explodes) from None
+            history = integrate(self, first, span, tolerance, most_steps)
         knots = np.r_[self._offset * np.expm1(history.times[:-1]), horizon]
         curve = np.array([history.slices, history.rates[:1] + history.rates]) @ points.to_basis
         field = Field(points.basis, points.axis, self.power, knots, self._offset, *curve)
         return field, history.largest_correction
 
     def correction(self, now: float, forecast: Array, rate: Array, gain: float) -> Array:
-        self._show(self._time_left(now) / self.horizon)
+        self._show(self.time(now) / self.horizon)
         move = 0 * forecast
         for _ in range(_MOST_CORRECTIONS):
             more = self._newton_step(now, forecast + move, rate + gain * move, gain)
@@ -69,23 +66,22 @@ class Sweep:
         return self.points.norm(slices)
 
     def longest_step(self, now: float) -> float:
-        return math.log1p(self.horizon / self.fewest_steps / (self._time_left(now) + self._offset))
+        return math.log1p(self.horizon / self.fewest_steps / (self.time(now) + self._offset))
 
-    def _time_left(self, now: float) -> float:
+    def time(self, now: float) -> float:
+        """The years left."""
         return min(self._offset * math.expm1(now), self.horizon)
 
     def _newton_step(self, now: float, slice_: Array, rate: Array, gain: float) -> Array:
-        time_left, jet = self._time_left(now), self.points.jet(slice_, self.power)
+        time_left, jet = self.time(now), self.points.jet(slice_, self.power)
         side, slide = self.equation(time_left, jet), self.points.axis.slide(time_left)
         side.drift[:, 0] += slide
         side.change[:] += slide * jet.slope[:, 0]
         stretch = time_left + self._offset  # years to a unit of the clock
-        return self.points.newton_step(
-            slice_, self.power, rate / stretch, gain / stretch, side, self.horizon / 100
-        )
+        rate, gain = rate / stretch, gain / stretch
+        return self.points.newton_step(slice_, self.power, rate, gain, side, self.horizon / 100)
 
     def _slope_change(self, slice_: Array, move: Array) -> float:
-        before, after = (
-            self.points.jet(s, self.power).slope[:, 0] for s in (slice_, slice_ + move)
-        )
+        before = self.points.jet(slice_, self.power).slope[:, 0]
+        after = self.points.jet(slice_ + move, self.power).slope[:, 0]
         return float((np.abs(after - before) / (np.abs(before) + _FLAT)).max())

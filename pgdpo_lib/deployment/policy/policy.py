@@ -15,11 +15,8 @@ from pgdpo_lib.deployment.numerics import Field
 from pgdpo_lib.deployment.policy.rules import FeedbackRule, read_states
 from pgdpo_lib.deployment.policy.simulation import Paths, simulate
 from pgdpo_lib.deployment.policy.storage import read_policy, write_policy
-from pgdpo_lib.deployment.solver import Decoder
-from pgdpo_lib.deployment.solver.decoder import best_rate
-from pgdpo_lib.model import Domain, Problem, States
-from pgdpo_lib.model.moving_bound import NO_BOUND
-from pgdpo_lib.model.problem import consumption_rates
+from pgdpo_lib.deployment.solver import Decoder, best_rate
+from pgdpo_lib.model import NO_BOUND, Domain, Problem, States, consumption_rates
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 
@@ -71,8 +68,7 @@ class Policy(FeedbackRule):
         One column a limit, zero where it does not bind. An equality is raised, not loosened.
         """
         solution = self._decode(read_states(self.problem, t, wealth, factors, income))
-        labels = list(self.problem.feasible.labels)
-        return pd.DataFrame(solution.multipliers, columns=labels)
+        return pd.DataFrame(solution.multipliers, columns=list(self.problem.feasible.labels))
 
     def kkt_residual(
         self, t: Any, wealth: Any = 1.0, factors: Any = None, *, income: Any = None
@@ -116,7 +112,6 @@ class Policy(FeedbackRule):
         if not (consumption and (is_broke := space.is_broke(states)).any()):
             return amount
         cap = consumption_rates(consumption, at)[:, 1]
-        most = np.where(cap < NO_BOUND, cap * states.wealth, np.inf).clip(
-            max=space.most_spent(states)
-        )
+        allowed = np.where(cap < NO_BOUND, cap * states.wealth, np.inf)
+        most = np.minimum(allowed, space.most_spent(states))
         return np.where(is_broke, np.minimum(amount, most), amount)

@@ -11,8 +11,7 @@ from pgdpo_lib.checks import Array, aligned, floats, number
 from pgdpo_lib.deployment.dynamics import StateSpace
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.solver import Action
-from pgdpo_lib.model import Control, Problem, States
-from pgdpo_lib.model.problem import consumption_rates
+from pgdpo_lib.model import Control, Problem, States, consumption_rates
 
 _FEASIBILITY_TOLERANCE = 1e-7
 
@@ -75,8 +74,8 @@ def _control(space: StateSpace, policy: Any, states: States) -> Control:
                 raise ValueError(f"policy must have a method {method}(t, wealth, factors)")
         weights = _call(space, policy.weights, states)
         amount = _call(space, policy.consumption, states) if problem.consumption else 0.0
-    rows = len(weights) if np.ndim(weights) == 2 and len(weights) == count else 1
     if np.ndim(weights) == 2:
+        rows = count if len(weights) == count else 1
         weights = aligned("policy weights", weights, (rows, market.n), (None, market.assets))
     else:
         weights = aligned("policy weights", weights, (market.n,), (market.assets,))
@@ -148,19 +147,11 @@ class FeedbackRule:
         """The amount consumed a year, (B,); zero if the problem has no consumption."""
         return self._consumption(read_states(self.problem, t, wealth, factors, income))
 
-    def _warmed(self) -> "FeedbackRule":
-        return self
-
     def _weights(self, states: States) -> Array:
         raise NotImplementedError
 
     def _consumption(self, states: States) -> Array:
         raise NotImplementedError
-
-
-def warmed(policy: object) -> object:
-    """The same policy, for one long run of calls at similar states."""
-    return policy._warmed() if isinstance(policy, FeedbackRule) else policy
 
 
 class FixedWeights(FeedbackRule):
@@ -170,19 +161,15 @@ class FixedWeights(FeedbackRule):
     """
 
     def __init__(
-        self,
-        problem: Problem,
-        weights: Any,
-        consumption: float | Callable[..., Array] | None = None,
+        self, problem: Problem, weights: Any, consumption: float | Callable[..., Any] | None = None
     ) -> None:
         market = problem.market
         if (consumption is None) != (problem.consumption is None):
             raise ValueError("consumption must be given exactly if the problem has consumption")
         self.problem = problem
         self._fixed = aligned("weights", weights, (market.n,), (market.assets,))
-        self._spending = (
-            consumption if callable(consumption) else number("consumption", consumption or 0)
-        )
+        rate = consumption or 0
+        self._spending = rate if callable(rate) else number("consumption", rate)
 
     def _weights(self, states: States) -> Array:
         return np.tile(self._fixed, (len(states), 1))
@@ -191,3 +178,8 @@ class FixedWeights(FeedbackRule):
         if callable(self._spending):
             return _call(state_space(self.problem), self._spending, states)
         return self._spending * states.wealth
+
+
+def warmed(policy: object) -> object:
+    """The same policy, for one long run of calls at similar states, if it has such a form."""
+    return getattr(policy, "_warmed", lambda: policy)()

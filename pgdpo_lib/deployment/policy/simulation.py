@@ -5,8 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgdpo_lib.checks import Array, number, whole
-from pgdpo_lib.deployment.dynamics.random_steps import root_of
-from pgdpo_lib.deployment.dynamics.state_space import Step
+from pgdpo_lib.deployment.dynamics import Step, root_of
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.numerics import WealthAxis
 from pgdpo_lib.deployment.policy.rules import action_of, read_states, warmed

@@ -10,12 +10,9 @@ from scipy.interpolate import make_interp_spline
 from pgdpo_lib.checks import Array, listing
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.extensions.mortality import hazard
-from pgdpo_lib.deployment.numerics import Field, WealthAxis
-from pgdpo_lib.deployment.numerics.basis import Basis, Warp
-from pgdpo_lib.deployment.numerics.field import clock
+from pgdpo_lib.deployment.numerics import Basis, Field, Warp, WealthAxis, clock
 from pgdpo_lib.files import load_archive, save_archive
-from pgdpo_lib.model import Domain, Problem, States, support_of
-from pgdpo_lib.model.problem import consumption_rates
+from pgdpo_lib.model import Domain, Problem, States, consumption_rates, support_of
 from pgdpo_lib.model.serialisation import from_record, own_code, to_record
 
 _FORMAT, _VERSION = "pgdpo policy", 2

@@ -14,8 +14,8 @@ from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.numerics import RightSide
 from pgdpo_lib.deployment.solver.decoder import wanted_rate
 from pgdpo_lib.deployment.solver.setting import Point, Setting, Term
-from pgdpo_lib.model import Problem, States
-from pgdpo_lib.model.problem import consumption_rates, propensity
+from pgdpo_lib.model import States
+from pgdpo_lib.model.problem import Problem, consumption_rates, propensity
 
 
 def adjoint_equation(setting: Setting, at: Point) -> RightSide:

@@ -13,8 +13,7 @@ from pgdpo_lib.deployment.dynamics import Motion
 from pgdpo_lib.deployment.numerics import Jet
 from pgdpo_lib.deployment.solver.portfolio_qp import PortfolioQP
 from pgdpo_lib.deployment.solver.setting import Action, Setting
-from pgdpo_lib.model import States
-from pgdpo_lib.model.problem import consumption_rates
+from pgdpo_lib.model import States, consumption_rates
 from pgdpo_lib.recovery.qp import Solution
 
 LEAST_AVERSION = 1e-4  # keeps the QP concave where the adjoint is extrapolated

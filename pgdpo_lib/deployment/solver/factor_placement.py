@@ -12,13 +12,11 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.dynamics import StateSpace
-from pgdpo_lib.deployment.dynamics.local_market import in_cash, inside
-from pgdpo_lib.deployment.dynamics.random_steps import move_factors, root_of
+from pgdpo_lib.deployment.dynamics import StateSpace, in_cash, inside, move_factors, root_of
 from pgdpo_lib.deployment.numerics.basis import STRAIGHT, Basis, Warp
 from pgdpo_lib.deployment.solver.portfolio_qp import PortfolioQP
-from pgdpo_lib.model import Domain, Market, Problem, States, is_affine, support_of
-from pgdpo_lib.model.market import long_run_covariance
+from pgdpo_lib.model import Domain, Problem, States
+from pgdpo_lib.model.market import Market, is_affine, long_run_covariance, support_of
 
 _EDGE = 3.1  # the largest normal score of a factor value
 _PILOT_PATHS, _PILOT_STEPS = 128, 64
@@ -135,9 +133,8 @@ def _units(problem: Problem, quantiles: Array, warp: Warp) -> Array:
     market, deviation = problem.market, (quantiles[3] - quantiles[1]) / 5
     middle = States(0, 1, warp.inverse(quantiles[2]))
     noise = np.diag(in_cash(market, middle).covariance[0])[1:]
-    speed = (
-        noise / (deviation * np.cosh(warp.steepness * quantiles[2])) ** 2 / 2 + 1 / problem.horizon
-    )
+    in_factor = deviation * np.cosh(warp.steepness * quantiles[2])
+    speed = noise / in_factor**2 / 2 + 1 / problem.horizon
     return deviation * np.sqrt(speed / speed.min())
 
 

@@ -15,9 +15,7 @@ from pgdpo_lib.deployment.numerics.sweep import Sweep
 from pgdpo_lib.deployment.solver.adjoint import last_moment
 from pgdpo_lib.deployment.solver.factor_placement import place_factors
 from pgdpo_lib.deployment.solver.setting import Setting
-from pgdpo_lib.model import Domain, Problem, States
-from pgdpo_lib.model.problem import consumption_rates
-from pgdpo_lib.model.serialisation import own_code
+from pgdpo_lib.model import Domain, Problem, States, consumption_rates, own_code
 
 Equation = Callable[[States, Jet], RightSide]
 
@@ -49,14 +47,12 @@ class Grid:
             limit = "1 factor is" if most == 1 else f"{most} factors are"
             raise ValueError(f"problem: at most {limit} supported, not {k}, {self.scope}")
         self.problem, self.domain, self._seed, budget = problem, domain, seed, self.budgets[k]
-        basis, factors, relevance = place_factors(
-            problem, domain, budget.states, budget.centres, budget.spread, seed
-        )
+        sizes = budget.states, budget.centres, budget.spread
+        basis, factors, relevance = place_factors(problem, domain, *sizes, seed)
         nodes, closeness, stencils = self._along_wealth(axis, budget)
         self.axis, self.tolerance = replace(axis, nodes=nodes), budget.tolerance
-        self.points = Collocation(
-            basis, factors, self.axis, np.outer(closeness, relevance), stencils
-        )
+        relevance = np.outer(closeness, relevance)
+        self.points = Collocation(basis, factors, self.axis, relevance, stencils)
 
     def states(self, time_left: float) -> States:
         """Each wealth node with each factor value."""

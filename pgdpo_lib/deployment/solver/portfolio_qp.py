@@ -6,8 +6,7 @@ from typing import NoReturn
 import numpy as np
 
 from pgdpo_lib.checks import Array, listing
-from pgdpo_lib.deployment.dynamics import Local, Motion, StateSpace
-from pgdpo_lib.deployment.dynamics.local_market import joined
+from pgdpo_lib.deployment.dynamics import Local, Motion, StateSpace, joined
 from pgdpo_lib.model import Problem, States
 from pgdpo_lib.model.constraints import Smooth
 from pgdpo_lib.model.feasible_set import InfeasibleError
@@ -40,11 +39,9 @@ class PortfolioQP:
         """The best weights, with multipliers in units of yearly return, and their motion."""
         feasible, solutions, motions = self._problem.feasible, [], []
         for part, local in self._space.coefficients(states):
-            batch = qp.Batch(
-                (local.excess_return + local.hedge(slope[part])) / aversion[part, None],
-                local.loading if local.loading.ndim == 3 else None,
-                feasible.bounds_at(states[part]) if feasible.moving else None,
-            )
+            linear = (local.excess_return + local.hedge(slope[part])) / aversion[part, None]
+            bounds = feasible.bounds_at(states[part]) if feasible.moving else None
+            batch = qp.Batch(linear, local.loading if local.loading.ndim == 3 else None, bounds)
             weights, multipliers, residual = qp.attempt(self._program(local, states, part), batch)
             if (failed := ~(residual <= qp.KKT_TOLERANCE)).any():
                 i = int(failed.argmax())
@@ -81,11 +78,8 @@ class PortfolioQP:
             if here.volatility:
                 here.require_room_below_the_cap(covariance)
         except InfeasibleError as error:
-            culprits = [
-                function
-                for function, entries in feasible.moving.items()
-                if any(feasible.labels[row] in error.conflict for row, _, _ in entries)
-            ]
+            rows = {i for i, label in enumerate(feasible.labels) if label in error.conflict}
+            culprits = [f for f, uses in feasible.moving.items() if rows & {use[0] for use in uses}]
             detail = f", at {where}, with what {listing(culprits or [source])} gives there"
             raise InfeasibleError(error.conflict, detail) from None
         raise ValueError(f"the QP at {where} {qp.unsolved(residual)}")

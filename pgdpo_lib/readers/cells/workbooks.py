@@ -30,11 +30,8 @@ _XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00"  # the record DATEMODE, of two byte
 def sheet_grids(content: bytes, sheet: str | int | None) -> Iterator[Grid]:
     with _server(content) as answer:
         sheets = json.loads(answer())
-        names = [
-            name
-            for position, (name, is_visible) in enumerate(sheets)
-            if sheet in (position, name) or (sheet is None and is_visible)
-        ]
+        names = [name for at, (name, _) in enumerate(sheets) if sheet in (at, name)]
+        names += [name for name, is_visible in sheets if is_visible and sheet is None]
         if not names:
             raise ValueError(f"sheet={sheet!r} is not among {listing(name for name, _ in sheets)}")
         for name in names:

@@ -53,9 +53,7 @@ def as_series(found: Table, units: str | None, frequency: str | None) -> pd.Data
     """Rates or predictors, with those in percent divided by 100."""
     with suppress(AmbiguousDataError):  # a policy rate is dated whenever it changes
         frequency = frequency or frequency_of(found.values)
-    names = [
-        name for name in found.values if name not in found.percent_signs and units != "decimal"
-    ]
+    names = [] if units == "decimal" else [n for n in found.values if n not in found.percent_signs]
     if units is None and names:
         names = meaning.series_in_percent(found, names, periods_per_year(frequency or "monthly"))
     series, facts = _in_decimals(found, names, units), found.reading.facts
@@ -74,10 +72,9 @@ def _log_columns(found: Table, log: bool | None, are_prices: bool) -> list[str]:
             reading.warnings.append(
                 "its name speaks of logs and its columns do not: pass log=True or log=False"
             )
-    if log is False or not names:
-        return []
-    reading.notes.append(f"converted from logs: {listing(names)}")
-    return names
+    if names and log is not False:
+        reading.notes.append(f"converted from logs: {listing(names)}")
+    return [] if log is False else names
 
 
 def _checked_prices(found: Table, logs: list[str], units: str | None) -> pd.DataFrame:

@@ -21,10 +21,6 @@ _SYNONYMS = {
     r"|(change|chg)([ _%].*)?",
 }
 _DECORATION = re.compile(r"^(\d\. |px_)|[<>*]|[ _]price$")
-_CLOSING = re.compile(
-    r"cl[oô][st]|la(te)?st|schluss|letzt|dernier|cierre|[uú]ltim|chius|收盘|終値|종가"
-)
-_EARLIER = re.compile("prev|prior|pre_|vortag|veille|anterior|前|昨")
 RETURN_NAME = re.compile(r"rf|rfree|(.*[ _]|log)?(ret|returns?)([ _].*)?", re.I)
 # LOG is also a ticker, LN is London, and a Log may be timber: they need a word beside them.
 _LOG_PHRASE = re.compile(
@@ -48,16 +44,6 @@ def standard(name: str) -> str:
 def best_close(names: Iterable[str]) -> str:
     closes = [name for name in names if standard(name) in _CLOSES]
     return min(closes, key=lambda name: _CLOSES.index(standard(name)), default="")
-
-
-def likely_close(names: list[str]) -> str:
-    """Among fields that are known to be quotes, part of a name is enough."""
-    hinted = [n for n in names if _CLOSING.search(n.lower()) and not _EARLIER.search(n.lower())]
-    return best_close(names) or next(iter(hinted), "")
-
-
-def is_ticker(name: str) -> bool:
-    return bool(re.fullmatch(r"[A-Z\d.^=-]{1,7}", name)) and standard(name) not in FIELDS
 
 
 def says_log(name: str, titles: Iterable[str] = ()) -> bool:

@@ -13,11 +13,7 @@ from pgdpo_lib.readers.frequency import day_numbers, regular_share
 from pgdpo_lib.readers.reading import AmbiguousDataError
 from pgdpo_lib.readers.spelling.month_names import ENGLISH
 
-_MONTHS = {
-    spelling: number
-    for number, name in enumerate(ENGLISH.split(), start=1)
-    for spelling in (name, name[:3], name[:4])
-}
+_MONTHS = {name[:n]: at for at, name in enumerate(ENGLISH.split(), 1) for n in (None, 3, 4)}
 YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
 _ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
@@ -61,15 +57,6 @@ def may_be_date(cell: str) -> bool:
     """Also what only its whole column can prove to be a date."""
     is_year = re.fullmatch(r"\d{4}[.,]\d+|\d\d\.(19|20)\d\d", cell := cell.strip()) is not None
     return is_year or looks_like_date(cell) or (has_month_word(cell) and not _COMMA.search(cell))
-
-
-def dates_shown(cells: list[str], years: bool = True) -> int:
-    """How many of a column's cells are dates. Short numbers count only if they run in order."""
-    dates = list(filter(looks_like_date, cells))
-    short = [cell for cell in dates if len(cell.removesuffix(".0")) < 6 and is_bare_number(cell)]
-    is_ordered = len(set(short)) > 1 and short in (sorted(short), sorted(short)[::-1])
-    counts = is_ordered and (years or len(short[0].removesuffix(".0")) > 4)
-    return len(dates) if counts else len(dates) - len(short)
 
 
 def is_bare_number(cell: str) -> bool:

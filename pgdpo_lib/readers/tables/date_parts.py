@@ -10,9 +10,9 @@ import pandas as pd
 from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.cells import Grid
 from pgdpo_lib.readers.frequency import regular_share
-from pgdpo_lib.readers.spelling import is_number, looks_like_date, months_in
-from pgdpo_lib.readers.spelling.dates import YEAR, dates_shown, has_month_word
-from pgdpo_lib.readers.spelling.month_names import ENGLISH
+from pgdpo_lib.readers.spelling import is_number
+from pgdpo_lib.readers.spelling.dates import YEAR, has_month_word, is_bare_number, looks_like_date
+from pgdpo_lib.readers.spelling.month_names import ENGLISH, months_in
 
 _YEAR_AND_FRACTION = re.compile(rf"{YEAR}(?:[.,](?P<fraction>\d+))?")
 _MONTH_AND_YEAR = re.compile(rf"(?P<fraction>\d\d)\.{YEAR}")
@@ -155,3 +155,12 @@ def _dates(year: Array, month: Array, day: Array | None = None) -> pd.DatetimeIn
 
 def _are_distinct(dates: pd.DatetimeIndex) -> bool:
     return len(dates) > 3 and dates.is_unique and not dates.hasnans
+
+
+def dates_shown(cells: list[str], years: bool = True) -> int:
+    """How many of a column's cells are dates. Short numbers count only if they run in order."""
+    dates = list(filter(looks_like_date, cells))
+    short = [cell for cell in dates if len(cell.removesuffix(".0")) < 6 and is_bare_number(cell)]
+    is_ordered = len(set(short)) > 1 and short in (sorted(short), sorted(short)[::-1])
+    counts = is_ordered and (years or len(short[0].removesuffix(".0")) > 4)
+    return len(dates) if counts else len(dates) - len(short)

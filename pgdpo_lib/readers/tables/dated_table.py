@@ -54,14 +54,11 @@ def read_table(reading: Reading) -> Table:
     reading.facts.update(sheet=grid.sheet, encoding=grid.encoding, separator=grid.separator)
     reading.facts.update(decimal=decimal, table=position, tables=[other.title for other in blocks])
     reading.facts.update(undated_rows=[row + 1 for row in block.footers])
-    return Table(
-        whole if reading.wanted is None else whole[reading.wanted],
-        whole,
-        [column.name for column in columns if "%" in column.text],
-        {column.name: [*column.labels, block.title, grid.sheet or ""] for column in columns},
-        header_of(grid, block).names[block.date_column],
-        reading,
-    )
+    values = whole if reading.wanted is None else whole[reading.wanted]
+    signed = [column.name for column in columns if "%" in column.text]
+    about = {column.name: [*column.labels, block.title, grid.sheet or ""] for column in columns}
+    date_name = header_of(grid, block).names[block.date_column]
+    return Table(values, whole, signed, about, date_name, reading)
 
 
 def _panels(reading: Reading) -> list[_Panel]:

@@ -78,7 +78,6 @@ def _tells_the_date(values: pd.Series) -> bool:
     parts += [100 * year + month, 10_000 * year + 100 * month + day]
     # These may count from any zero: weekdays, and days, seconds or milliseconds.
     clocks = [(dates.day_of_week, 1), (days, 1), (days, 86_400), (days, 86_400_000)]
-    return any(np.array_equal(values, np.asarray(part, float)) for part in parts) or any(
-        np.ptp(values.to_numpy() / unit - np.asarray(clock)) < min(0.5, np.ptp(np.asarray(clock)))
-        for clock, unit in clocks
-    )
+    misses = [(values / unit - np.asarray(clock), np.asarray(clock)) for clock, unit in clocks]
+    is_clock = any(np.ptp(miss) < min(0.5, np.ptp(clock)) for miss, clock in misses)
+    return is_clock or any(np.array_equal(values, np.asarray(part, float)) for part in parts)

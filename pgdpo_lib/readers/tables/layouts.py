@@ -4,15 +4,9 @@ from dataclasses import replace
 from itertools import pairwise, zip_longest
 
 from pgdpo_lib.readers.cells import JOINT, LIMITS, Grid
-from pgdpo_lib.readers.spelling import (
-    is_bare_number,
-    is_number,
-    looks_like_date,
-    may_be_date,
-    names_dates,
-)
-from pgdpo_lib.readers.spelling.dates import dates_shown
-from pgdpo_lib.readers.tables.date_parts import with_whole_dates
+from pgdpo_lib.readers.spelling import is_number, names_dates
+from pgdpo_lib.readers.spelling.dates import is_bare_number, looks_like_date, may_be_date
+from pgdpo_lib.readers.tables.date_parts import dates_shown, with_whole_dates
 
 
 def plain_grids(grid: Grid) -> list[Grid]:

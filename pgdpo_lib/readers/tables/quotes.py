@@ -6,13 +6,16 @@ from dataclasses import replace
 
 from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.reading import AmbiguousDataError, Reading
-from pgdpo_lib.readers.spelling import RETURN_NAME, standard
-from pgdpo_lib.readers.spelling.column_names import FIELDS, best_close, is_ticker, likely_close
+from pgdpo_lib.readers.spelling.column_names import FIELDS, RETURN_NAME, best_close, standard
 from pgdpo_lib.readers.tables import bands
 from pgdpo_lib.readers.tables.columns import Column
 from pgdpo_lib.readers.tables.extras import is_counter, is_volume
 
 _ALSO_TICKERS = {"LOW", "OPEN", "NAV"}
+_CLOSING = re.compile(
+    r"cl[oô][st]|la(te)?st|schluss|letzt|dernier|cierre|[uú]ltim|chius|收盘|終値|종가"
+)
+_EARLIER = re.compile("prev|prior|pre_|vortag|veille|anterior|前|昨")
 _KNOWN = "|".join(map(re.escape, FIELDS))
 _JOINED = [
     re.compile(pattern, re.I)
@@ -39,10 +42,10 @@ def closing_prices(columns: list[Column], reading: Reading) -> list[Column]:
     if field:
         raise ValueError(f"field={field!r} is not among {listing(c.name for c in columns)}")
     is_searched = reading.of_assets and not wanted and 1 < len(columns) <= bands.MOST_FIELDS
-    unclear = {c.name: c.series for c in columns if is_searched and not is_ticker(c.name)}
+    unclear = {c.name: c.series for c in columns if is_searched and not _is_ticker(c.name)}
     if len(unclear) > 1:
         logs = bands.log_prices(unclear)
-        if pair := bands.twins(logs, likely_close([*unclear])) or bands.hint_of_band(logs):
+        if pair := bands.twins(logs, _likely_close([*unclear])) or bands.hint_of_band(logs):
             reading.warnings.append(
                 f"{pair[0]!r} and {pair[1]!r} look like two quotes of one asset: pick with columns="
             )
@@ -108,10 +111,8 @@ def _closes(assets: _Assets, is_lone: bool, reading: Reading) -> dict[str, str]:
         shown = _shown_close(fields, close, reading)
         if shown != close:
             named = _picked(assets, shown) or {"": ""}
-    if not all(named.values()):
-        return {}
-    reading.are_closes = True
-    return named
+    reading.are_closes = all(named.values())
+    return named if reading.are_closes else {}
 
 
 def _named_close(fields: _Fields, is_lone: bool, reading: Reading) -> str:
@@ -126,10 +127,10 @@ def _shown_close(fields: _Fields, close: str, reading: Reading) -> str:
     """The close as the numbers show it, in any language."""
     series = {n: c.series for n, c in fields.items() if not is_volume(c) and "%" not in c.text}
     logs = bands.log_prices(series)
-    is_named = sum(standard(name) in FIELDS for name in fields) > 1 or likely_close(list(fields))
+    is_named = sum(standard(name) in FIELDS for name in fields) > 1 or _likely_close(list(fields))
     is_suspected = len(series) < len(fields) or bool(is_named)
     if not close and (band := bands.band(logs, is_suspected)):
-        close = likely_close(band[2]) or bands.latest(logs, *band) or ""
+        close = _likely_close(band[2]) or bands.latest(logs, *band) or ""
         if not close:
             raise AmbiguousDataError(
                 f"{listing([*band[:2], *band[2]])} are quotes of one asset, and the numbers do not "
@@ -152,3 +153,13 @@ def _named_after_assets(chosen: dict[str, str], assets: _Assets, reading: Readin
     if others := [name for name in _fullest(assets) if name not in reading.fields]:
         reading.notes.append(f"other fields left out: {listing(others)}")
     return [replace(assets[asset][field], name=asset) for asset, field in chosen.items()]
+
+
+def _is_ticker(name: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z\d.^=-]{1,7}", name)) and standard(name) not in FIELDS
+
+
+def _likely_close(names: list[str]) -> str:
+    """Among fields that are known to be quotes, part of a name is enough."""
+    hinted = [n for n in names if _CLOSING.search(n.lower()) and not _EARLIER.search(n.lower())]
+    return best_close(names) or next(iter(hinted), "")
