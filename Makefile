@@ -8,13 +8,26 @@ PYTEST := OMP_NUM_THREADS=1 "$(BIN)/pytest" -n 2
 
 .PHONY: run test quick lint reproduce lab notebooks book
 
+# The results of `make run`, beside the paper's.
+define SHOW_RUN
+import glob, pandas as pd
+ours = pd.read_csv(*glob.glob("outputs/runs/main/*/results.csv"))
+cells = ours.merge(pd.read_csv("params/published.csv")).query("method in ['DPO', 'QP-PGDPO']")
+cells = cells.set_index(["metric", "method"])
+errors = {"Error of the weights": "u_rmse", "Error of consumption": "c_rmse"}
+table = pd.concat({name: cells.loc[metric, ["value", "paper"]] for name, metric in errors.items()})
+table = table.rename(columns={"value": "ours"}).rename_axis([None, None])
+print(table.to_string(float_format="{:.1e}".format, col_space=9))
+endef
+export SHOW_RUN
+
 run: $(READY)
-	mkdir -p outputs/runs
-	"$(BIN)/papermill" notebooks/05_cap.ipynb outputs/runs/05_cap.ipynb -p n 100
-	@"$(BIN)/jupyter" nbconvert outputs/runs/05_cap.ipynb --to markdown --stdout --log-level ERROR \
-		--no-input --TemplateExporter.exclude_markdown=True \
-		--NbConvertBase.display_data_priority=text/plain | grep -v "<Figure" | cat -s
-	@echo "The executed notebook, with its figures, is outputs/runs/05_cap.ipynb"
+	@rm -rf outputs/runs/main && mkdir -p outputs/runs/main
+	@PGDPO_PROGRESS=0 TQDM_LEAVE= "$(BIN)/papermill" notebooks/05_cap.ipynb outputs/runs/05_cap.ipynb \
+		-p n 100 -p output_dir outputs/runs/main --log-level ERROR
+	@echo "The executed notebook, with its figures, is outputs/runs/05_cap.ipynb."
+	@echo "With 100 assets, DPO is the trained network, and QP-PGDPO the action recovered from it."
+	@echo && "$(BIN)/python" -c "$$SHOW_RUN"
 
 test: lint book
 	$(PYTEST) --dist loadfile --nbval notebooks/*.ipynb tests

@@ -1,4 +1,4 @@
-"""Sphinx's settings for `make book`. The pages are the notebooks and the READMEs, as they stand."""
+"""Sphinx's settings for `make book`. The pages are the notebooks, the READMEs and the API."""
 
 import re
 from pathlib import Path
@@ -7,12 +7,12 @@ from docutils import nodes
 
 # Each part of the course, with the number of its first notebook. A new one finds its own place.
 PARTS = {"The method": "", "The paper's experiments": "05", "Past the paper": "13"}
-LOOK_UP = ["pgdpo_lib/README", "params/README", "outputs/README"]
+LOOK_UP = ["pgdpo_lib/api", "pgdpo_lib/README", "params/README", "outputs/README"]
 
 project = html_title = "pgdpo"
-extensions = ["myst_nb", "sphinx-mathjax-offline"]
+extensions = ["myst_nb", "sphinx-mathjax-offline", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 root_doc = "README"
-include_patterns = ["README.md", "notebooks/*.ipynb", *(f"{page}.md" for page in LOOK_UP)]
+include_patterns = ["README.md", "notebooks/*.ipynb", *(f"{page}.*" for page in LOOK_UP)]
 exclude_patterns = [".*", "outputs/*/*", "notebooks/out.ipynb"]
 
 nb_execution_mode = "off"
@@ -23,6 +23,13 @@ highlight_language = "text"
 smartquotes = False  # they would turn --table into a dash
 # Typeset only what was parsed as maths, so that dollar signs in a cell's output stay text.
 mathjax3_config = {"startup": {"elements": [".math"]}}
+
+autodoc_default_options = {"members": True, "member-order": "groupwise"}
+autodoc_preserve_defaults = True
+add_module_names = False
+python_use_unqualified_type_names = True
+default_role = "py:obj"  # a public name in a docstring becomes a link, and any other stays code
+toc_object_entries_show_parents = "hide"
 
 templates_path = ["templates"]
 html_additional_pages = {"index": "index.html"}
@@ -43,7 +50,8 @@ def add_contents(app, page, source):
     for notebook in sorted(app.env.found_docs - {root_doc, *LOOK_UP}):
         *_, caption = (part for part, first in PARTS.items() if first <= Path(notebook).name)
         parts[caption].append(notebook)
-    for caption, pages in (parts | {"For look-up": LOOK_UP}).items():
+    parts["For look-up"] = [page for page in LOOK_UP if page in app.env.found_docs]
+    for caption, pages in parts.items():
         lines = ["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""]
         source[0] += "\n".join(lines)
 
@@ -62,7 +70,13 @@ def keep_numbers_whole(app, tree):
             cell["classes"].append("text-nowrap")
 
 
+def skip_tuple_fields(app, what, name, member, skip, options):
+    """A named tuple's fields are in its own docstring, and their own say only "Alias for field"."""
+    return skip or (getattr(member, "__doc__", None) or "").startswith("Alias for field")
+
+
 def setup(app):
+    app.connect("autodoc-skip-member", skip_tuple_fields)
     app.connect("source-read", add_contents)
     app.connect("doctree-read", keep_equations_as_written)
     app.connect("doctree-read", keep_numbers_whole)

@@ -263,7 +263,9 @@ run.show("life_cycle")
 
 # %% [markdown]
 # `u_max` is the largest error in the weights, and `c_max` the largest relative error in
-# consumption. Below 5e-5, they show only the rounding of the target.
+# consumption. Below 5e-5, they show only the rounding of the target. With `-p hark true` and the other
+# defaults, HARK's three `u_max` were 9e-2, 5e-3 and 7e-4 on 2 cores, in 8, 47 and 7 times as long as
+# `solve`. Those ratios have differed up to twofold between runs.
 #
 # ## Time against error
 #

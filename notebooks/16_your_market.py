@@ -27,8 +27,8 @@
 # papermill 16_your_market.ipynb out.ipynb -p returns my.csv
 # ```
 #
-# `params/16_your_market.yaml` shows limits by name. In the project's source, `pgdpo_lib/README.md`
-# lists the file layouts and the options.
+# `params/16_your_market.yaml` shows limits by name. `help(pg.read_returns)` lists the file layouts
+# and the options.
 #
 # A *predictor* is a series that forecasts returns, and so plays the part of the factor $Y$. With no
 # file, the notebook uses twelve US industry portfolios from Kenneth French's data library. Its

@@ -12,11 +12,13 @@ import pytest
 from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook, new_output
 
+import pgdpo_lib as pg
 from pgdpo_lib.reproduce import cli
 
 ROOT = Path(__file__).parents[1]
 BOOK = ROOT / "outputs" / "book"
 READMES = [ROOT / folder / "README.md" for folder in (".", "pgdpo_lib", "params", "outputs")]
+API = ROOT / "pgdpo_lib" / "api.rst"
 NOTEBOOKS = [source.with_suffix(".ipynb") for source in sorted(ROOT.glob("notebooks/*.py"))]
 MARKDOWN = mistune.create_markdown(escape=False, plugins=["table", "math"])
 
@@ -92,7 +94,7 @@ def book():
 
 @pytest.mark.slow
 def test_the_book_lists_and_indexes_every_page_in_order(book):
-    pages = [page_of(source) for source in (*NOTEBOOKS, *READMES[1:])]
+    pages = [page_of(source) for source in (*NOTEBOOKS, API, *READMES[1:])]
     listed = book[BOOK / "README.html"].select(".bd-docs-nav .caption + ul a")
     assert [BOOK / link["href"] for link in listed] == pages
     index = (BOOK / "searchindex.js").read_text("utf-8")
@@ -109,6 +111,14 @@ def test_a_page_has_its_figures_and_answers_and_no_raw_maths(book, source):
     for tag in prose.select(".math, .cell, pre, code"):
         tag.extract()
     assert not re.findall(r".*(?:\$|```).*", prose.get_text())
+
+
+@pytest.mark.slow
+def test_the_reference_has_every_public_name_with_its_arguments(book):
+    page = book[page_of(API)]
+    assert {f"pgdpo_lib.{name}" for name in dir(pg)} <= {tag["id"] for tag in page.select("dt[id]")}
+    entry = page.find(id="pgdpo_lib.Market").parent
+    assert "(n, n), of returns, a year" in entry.select_one(".field-list").get_text()
 
 
 @pytest.mark.slow

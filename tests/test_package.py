@@ -1,6 +1,5 @@
-"""The library as a whole: its layers, what importing it does, and its released names."""
+"""The library as a whole: what importing it does, and its released names."""
 
-import ast
 import inspect
 import json
 import subprocess
@@ -8,38 +7,11 @@ import sys
 from pathlib import Path
 
 import pytest
+from test_layout import LAYERS, SHARED, THE_PAPER
 
 import pgdpo_lib as pg
 
-LIBRARY = Path(pg.__file__).parent
-SHARED = ["checks", "files", "progress"]
-THE_PAPER = ["model", "reference", "adjoints", "recovery", "benchmarks"]
-LAYERS = [*SHARED, *THE_PAPER, "deployment", "readers", "calibration", "notebook", "reproduce"]
 RELEASED = json.loads(Path(__file__).with_name("released_names.json").read_text())
-
-
-def layers_imported(source):
-    """A relative import, or one from the package itself, counts as a layer that does not exist."""
-    for node in ast.walk(ast.parse(source)):
-        names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
-        if isinstance(node, ast.ImportFrom):
-            names = ["pgdpo_lib" if node.level else node.module]
-        yield from (f"{name}.".split(".")[1] for name in names if name.startswith("pgdpo_lib"))
-
-
-def test_the_search_for_imports_finds_every_form():
-    source = "import pgdpo_lib.a.b\nfrom . import c\ndef f():\n    from pgdpo_lib.d import e"
-    assert list(layers_imported(source)) == ["a", "", "d"]
-
-
-@pytest.mark.parametrize(
-    "path",
-    sorted({*LIBRARY.rglob("*.py")} - {LIBRARY / "__init__.py"}),
-    ids=lambda path: path.relative_to(LIBRARY).as_posix(),
-)
-def test_a_module_imports_only_from_its_own_layer_and_earlier_ones(path):
-    layer = path.relative_to(LIBRARY).parts[0].removesuffix(".py")
-    assert set(layers_imported(path.read_text("utf-8"))) <= set(LAYERS[: LAYERS.index(layer) + 1])
 
 
 @pytest.mark.slow

@@ -13,9 +13,13 @@ from pgdpo_lib.reference.interface import Reference
 
 @dataclass(frozen=True, eq=False)
 class Levels:
-    """lambda^X (S,), P^XX (S,) and P^XY (S, k), in current value, with standard errors.
+    """The adapted adjoints at S states, in current value.
 
-    `covariance` (S, 2 + k, 2 + k) is that of the three estimates; None if they are exact.
+    Args:
+        lambda_x: (S,), the marginal value of wealth.
+        p_xx: (S,), the second-order adjoint in wealth.
+        p_xy: (S, k), the mixed one.
+        covariance: (S, 2 + k, 2 + k), of the three estimates; None if they are exact.
     """
 
     lambda_x: Array
@@ -43,7 +47,20 @@ def harvest_levels(
     path: str = "auto",
     graph: str = "fixed_latent",
 ) -> Levels:
-    """Average `continuations` antithetic rollouts from each state, each of `steps` equal steps."""
+    """Estimate the `Levels` by differentiating rollouts of a frozen reference. See notebook 03.
+
+    Args:
+        problem: without income or mortality.
+        reference: an `Actor`, a `Rule`, or any `Reference`.
+        states: S states before the horizon.
+        seed: of the rollouts.
+        steps: equal time steps from each state to the horizon.
+        continuations: rollouts from each state, in antithetic pairs.
+        path: "fast" needs a `Market` and a `ProportionalChart`, and reads the actor in single
+            precision, from a table if k <= 1. "direct" is the same in double precision with no
+            table, and "textbook" is plain autograd. "auto" is fast where that applies.
+        graph: "fixed_latent" is the method. `payoff` explains the others.
+    """
     rollouts = Rollouts(problem, reference, path, graph)
     steps, pairs = whole("steps", steps), whole("continuations", continuations, 4, even=True) // 2
     time_left = torch.from_numpy(time_to_go(problem, states))

@@ -15,12 +15,19 @@ from pgdpo_lib.reference.interface import Reference
 
 @dataclass(frozen=True, eq=False)
 class Shift:
-    """Estimates along the n + k Brownian motions, each (S, n + k)."""
+    """Estimates along the n + k Brownian motions, each (S, n + k).
+
+    Args:
+        zeta: the shifted wealth row, Z^X - (P sigma)^X.
+        standard_error: of zeta: HC1, and that of the anchor in quadrature.
+        anchor: (P sigma)^X under the reference.
+        raw_moment: Z^X as a plain sample moment, with no regression and no anchor.
+    """
 
     zeta: Array
-    standard_error: Array  # HC1, and that of the anchor in quadrature
-    anchor: Array  # (P sigma)^X under the reference
-    raw_moment: Array  # Z^X as mean(y d) / h, with no regression and no anchor
+    standard_error: Array
+    anchor: Array
+    raw_moment: Array
 
     @property
     def z(self) -> Array:
@@ -29,17 +36,20 @@ class Shift:
 
     @property
     def snr(self) -> Array:
-        """|zeta| / |standard error| at each state; about 1 where the shift is not resolved."""
+        """The norm of zeta over its standard error's, (S,); about 1 where it is not resolved."""
         return _ratio_of_norms(self.zeta, self.standard_error)
 
     @property
     def share(self) -> Array:
-        """|zeta| / |Z| at each state."""
+        """The norm of zeta over that of Z, (S,)."""
         return _ratio_of_norms(self.zeta, self.z)
 
 
 def outer_paths(problem: Problem, outer: int | None = None) -> int:
-    """The signed outer paths to use: by default the paper's, about five pairs a dimension."""
+    """The signed outer paths for a `problem`: `outer`, checked, or else the paper's budget.
+
+    That is about five pairs for each Brownian motion.
+    """
     dimensions = problem.market.n + problem.market.k
     if outer is None:
         return 512 * math.ceil(5 * dimensions / 256)
@@ -65,10 +75,17 @@ def estimate_shift(
     path: str = "auto",
     graph: str = "fixed_latent",
 ) -> Shift:
-    """Regress the odd response of the next-step adjoint on the first Brownian increment.
+    """Estimate the `Shift`: regress the next step's adjoint on the first Brownian increment.
 
-    Both signs of each of `outer / 2` increments share `inner` antithetic continuations. The draws
-    are independent of those behind `levels`, also under the same seed.
+    The draws are independent of those behind the levels, also under the same seed.
+
+    Args:
+        problem: as in `harvest_levels`, like `reference`, `states`, `seed` and `steps`.
+        levels: at these states, which anchor the regression.
+        outer: signed first increments; by default `outer_paths(problem)`.
+        inner: antithetic continuations, which both signs of an increment share.
+        ridge: added to the diagonal of the regression's Gram matrix.
+        path: as in `harvest_levels`, like `graph`.
     """
     rollouts = Rollouts(problem, reference, path, graph)
     pairs, inner = outer_paths(problem, outer) // 2, whole("inner", inner, 2, even=True)

@@ -19,11 +19,18 @@ def payoff(
     noise: Tensor,
     graph: str = "fixed_latent",
 ) -> Tensor:
-    """The payoff (B,) of B rollouts under standard normal `noise` (steps, B, n + k).
+    """The discounted utility (B,) of B rollouts, as a tensor to differentiate. See notebook 02.
 
-    All graphs give the same value and differ in their derivatives. `fixed_latent` is the method,
-    `frozen_feedback` also differentiates the actor, and `detached_control` is the mistake of
-    freezing C itself.
+    Args:
+        problem: without income or mortality.
+        reference: the policy that acts.
+        time_left: (B,), in years.
+        wealth: (B,), at the start.
+        factors: (B, k), at the start.
+        noise: (steps, B, n + k), standard normal.
+        graph: all give the same value, and differ in their derivatives. "fixed_latent" is the
+            method, "frozen_feedback" also differentiates the actor, and "detached_control" is the
+            mistake of freezing C itself.
     """
     refuse_life_cycle(problem, "payoff")
     choice("graph", graph, GRAPHS)

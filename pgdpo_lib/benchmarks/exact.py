@@ -84,7 +84,10 @@ class Optimum(Rule):
 
 
 class Merton(Optimum):
-    """No factors, any constraints: constant weights, and a scalar ODE for phi."""
+    """The optimum of a `problem` with power utility and no factors, under any fixed limits.
+
+    The weights are constant, and phi solves a scalar ODE. It serves as a `Reference` too.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
@@ -105,7 +108,10 @@ class Merton(Optimum):
 
 
 class Riccati(Optimum):
-    """No constraints and no consumption: phi = z'M z / 2 with z = (1, y), and M solves an ODE."""
+    """The optimum of a `problem` with power utility, and no limits or consumption.
+
+    phi = z'M z / 2 with z = (1, y), and M solves an ODE. It serves as a `Reference` too.
+    """
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)

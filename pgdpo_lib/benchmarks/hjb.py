@@ -10,9 +10,12 @@ from pgdpo_lib.model import Problem
 
 
 class HJB(Optimum):
-    """The method of lines on `nodes` factor values, `width` long-run deviations either side.
+    """The optimum with one factor, by the method of lines. Its error is of second order.
 
-    Each evaluation solves the portfolio QP at every node. The error is second order in the spacing.
+    Args:
+        problem: with power utility, a `Market` and fixed limits.
+        nodes: factor values, at each of which the portfolio QP is solved.
+        width: of the grid, in long-run standard deviations on either side of the mean.
     """
 
     def __init__(self, problem: Problem, nodes: int = 241, width: float = 8.0) -> None:

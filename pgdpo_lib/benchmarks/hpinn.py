@@ -18,9 +18,14 @@ _Layers = list[list[Tensor]]  # a weight and a bias each
 
 
 class HPINN(Reference):
-    """For terminal wealth on the simplex. V = U(x) + x U'(x) v(T - t, log x, y), and v is learnt.
+    """The physics-informed baseline: V = U(x) + x U'(x) v(T - t, log x, y), where v is learnt.
 
     `history` holds the mean squared HJB, terminal and KKT residuals of each update.
+
+    Args:
+        problem: with power utility of final wealth, no short sales and no borrowing.
+        domain: of the states at which it is fitted.
+        seed: of the weights and of those states.
     """
 
     chart: ProportionalChart

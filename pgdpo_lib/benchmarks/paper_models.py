@@ -23,7 +23,14 @@ _RICCATI_CASES = {  # gamma, horizon, speed, correlation, intercept
 
 @dataclass(frozen=True)
 class Calibration:
-    """A problem, its range of start states, its rollout steps and its training batch."""
+    """One of the paper's models, with the budgets at which the paper runs it.
+
+    Args:
+        problem: the model.
+        domain: of its start states.
+        steps: in a rollout.
+        batch: rollouts in an update of training.
+    """
 
     problem: Problem
     domain: Domain
@@ -43,7 +50,15 @@ class Calibration:
 def cap_model(
     n: int, *, gamma: float = 2.0, horizon: float = 1.0, cap: float = 0.7, market_seed: int = 42
 ) -> Calibration:
-    """Constant returns; no short sales or borrowing; consumption up to `cap` times wealth."""
+    """Constant returns; no short sales or borrowing; consumption under a cap.
+
+    Args:
+        n: the number of assets.
+        cap: the largest share of wealth that is consumed a year.
+        gamma: the relative risk aversion.
+        horizon: in years.
+        market_seed: of the random correlations.
+    """
     rng = _generator(n, market_seed)
     correlation = _project(_jittered(n, 0.25, 0.035, rng))
     covariance = _ridged(correlation, np.linspace(0.18, 0.30, n), 1e-4)
@@ -60,7 +75,15 @@ def factor_model(
     cap: float | None = None,
     market_seed: int = 11,
 ) -> Calibration:
-    """One predictor of returns; no short sales or borrowing; consumption only if `cap` is given."""
+    """One predictor of returns; no short sales or borrowing.
+
+    Args:
+        n: the number of assets.
+        cap: as in `cap_model`. Without it, there is no consumption.
+        gamma: the relative risk aversion.
+        horizon: in years.
+        market_seed: of the random correlations.
+    """
     rng = _generator(n, market_seed)
     joint = np.eye(n + 1)
     joint[:n, :n] = _jittered(n, 0.25, 0.035, rng)
@@ -86,12 +109,17 @@ def no_short_model(
     """Constant returns; no short sales, borrowing allowed; terminal wealth only.
 
     Excess returns are set so that the optimum without limits is a drawn target, with a total
-    between 0.40 and 0.75 and, from two assets on, a short position. The `recipe` draws it:
+    between 0.40 and 0.75 and, from two assets on, a short position.
 
-    - `authors` follows their code release, and is the one for the paper's tables. The target is
-      the same kind of portfolio at any `gamma`, so the returns grow with `gamma`.
-    - `simple` shorts a quarter of the assets, with a tenth of the gross mass. The target is that
-      of gamma = 2, so the market does not depend on `gamma`.
+    Args:
+        n: the number of assets.
+        gamma: the relative risk aversion.
+        horizon: in years.
+        market_seed: of the random market.
+        recipe: "authors" follows their code release, and is the one for the paper's tables. The
+            target is the same kind of portfolio at any gamma, so the returns grow with gamma.
+            "simple", our own, shorts a quarter of the assets, with a tenth of the gross mass. The
+            target is that of gamma = 2, so the market does not depend on gamma.
     """
     if recipe not in ("authors", "simple"):
         raise ValueError(f"recipe must be authors or simple, not {recipe!r}")
@@ -114,7 +142,7 @@ def no_short_model(
 
 
 def riccati_model(case: str = "canonical") -> Calibration:
-    """One asset, one factor and no constraints: the `canonical` or the `hedging` case."""
+    """One asset, one factor and no constraints. The `case` is "canonical" or "hedging"."""
     choice("case", case, _RICCATI_CASES)
     gamma, horizon, speed, correlation, intercept = _RICCATI_CASES[case]
     factors = Factors(0.2, speed, 0.2, 0.3**2, correlation * 0.2 * 0.3)
@@ -125,7 +153,15 @@ def riccati_model(case: str = "canonical") -> Calibration:
 def multifactor_model(
     n: int, k: int, *, gamma: float = 2.0, horizon: float = 1.0, market_seed: int = 11
 ) -> Calibration:
-    """The supplementary market: k fast predictors set each asset's Sharpe ratio; simplex."""
+    """The supplementary market: fast predictors set each asset's Sharpe ratio; the simplex.
+
+    Args:
+        n: the number of assets.
+        k: the number of predictors.
+        gamma: the relative risk aversion.
+        horizon: in years.
+        market_seed: of the random market.
+    """
     rng, k = _generator(n, market_seed), whole("k", k)
     speed = rng.uniform(2, 2 + (k - 1) / 2, k)
     mean, factor_volatility = rng.uniform(0.2, 0.4, k), rng.uniform(0.3, 0.5, k)

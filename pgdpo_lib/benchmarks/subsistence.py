@@ -12,9 +12,13 @@ from pgdpo_lib.reference.interface import Rule
 
 
 class CushionRule(Rule):
-    """Fund the level with cash, and hold `scale` times Merton's weights on the rest.
+    """Fund a subsistence level with cash, and hold a multiple of Merton's weights on the rest.
 
-    The cushion is then a geometric Brownian motion. The rule is optimal at `scale` = 1.
+    The cushion is then a geometric Brownian motion, and the shift is not zero.
+
+    Args:
+        problem: with `Subsistence` utility, and no factors, limits, consumption or discounting.
+        scale: that multiple. The rule is optimal at 1.
     """
 
     def __init__(self, problem: Problem, scale: float = 1.0) -> None:

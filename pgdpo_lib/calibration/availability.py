@@ -18,11 +18,16 @@ _DAY = pd.Timedelta(days=1)
 def known_before(
     predictors: Dated, returns: Dated | pd.Index, *, frequency: str | None = None
 ) -> Dated:
-    """Return, for each return date, the predictor values known before its period began.
+    """For each return's date, the values of the predictors that were known before its period began.
 
     A daily or weekly value is known at the close of its date. A monthly, quarterly or yearly one is
     known when its period ends, even if it is dated on the 1st as FRED dates an average. A value
     lapses to NaN once the next is overdue. Shift a series that is published later than that.
+
+    Args:
+        predictors: a dated Series or DataFrame, which the result is too.
+        returns: dated returns, or only their dates.
+        frequency: of the returns, as in `read_returns`.
     """
     dated = with_dates(returns, "returns")
     starts, _ = period_bounds(dated, periods_per_year(frequency or dated))

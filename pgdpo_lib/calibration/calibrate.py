@@ -19,13 +19,17 @@ Labelled = dict[str, pd.Series | pd.DataFrame]
 
 
 class CalibratedMarket(Market):
-    """A market with the record of its estimation.
+    """What `calibrate` returns: a `Market` with the record of its estimation.
 
-    `estimates` and `standard_errors` hold labelled pandas under the names of the market's arrays:
-    `excess_return` and `covariance`, and with predictors `loading`, `speed`, `factor_mean`,
-    `factor_covariance` and `cross_covariance`. Two derived ones join them: `volatility`, and
-    `mean_excess_return`, the excess return with the predictors at their mean. The errors of the
-    covariance are those before shrinkage.
+    Args:
+        estimates: labelled pandas under the names of the market's arrays: `excess_return` and
+            `covariance`, and with predictors `loading`, `speed`, `factor_mean`,
+            `factor_covariance` and `cross_covariance`. Two derived ones join them: `volatility`,
+            and `mean_excess_return`, the excess return with the predictors at their mean.
+        standard_errors: the same for their errors. Those of the covariance are before shrinkage.
+        risk_free: the mean yearly rate.
+        sample: the `first` and `last` date, the `frequency`, and the `rows` used and `rows_lost`.
+        shrinkage: that of the correlations, from 0 to 1.
     """
 
     def __init__(
@@ -85,22 +89,32 @@ def calibrate(
     excess: bool | Sequence[Hashable] | None = None,
     rate_per: str | None = None,
 ) -> CalibratedMarket:
-    """Estimate yearly excess returns `excess_return + loading @ Y` and their covariance.
+    """Estimate a market: yearly excess returns `excess_return + loading @ Y`, and their covariance.
 
     Each predictor is an Ornstein-Uhlenbeck process, and a return is regressed only on values known
     before its period began (see `known_before`). Returns faster than a predictor are summed to its
-    periods. Rows with any gap are left out, with a warning. Least squares overstates the speed of
-    a persistent predictor by about 4 / (years of data), and that is not corrected.
+    periods. Where only some assets trade at weekends, those moves count on the Monday.
+
+    Rows with a gap are dropped, and a `DataWarning` names the asset and the rows lost. There are
+    also warnings for more assets than observations, and for a predictor that may be a random walk.
+    Empty, constant, duplicated and linearly dependent assets are refused, as are fewer than 12
+    observations and a predictor that does not revert or does not persist.
 
     Args:
         returns: decimal simple total returns, a row a date and a column an asset.
         risk_free: a yearly rate in decimals, or a dated series of them, whose mean the market gets.
         predictors: dated values in any units, at any frequency.
         frequency: of the returns, as in `read_returns`. Default: from their dates.
-        shrinkage: from 0 (the sample correlations) to 1 (all equal). Default: estimated.
+        shrinkage: of the correlations that the predictors' noise leaves, towards a common value:
+            from 0 (the sample's) to 1 (all equal). Default: estimated.
         excess: whether the returns are in excess of the rate already, or the names of those that
             are. Default: those whose names say so, such as Mkt-RF, with a warning.
-        rate_per: "period" if `risk_free` is the return on cash in each period. Default: "year".
+        rate_per: "period" if `risk_free` is the return on cash in each period, as French's RF is.
+            Default: "year".
+
+    Example:
+        >>> pg.calibrate(returns, risk_free=0.03).summary()["volatility"].round(1).to_dict()
+        {'Stocks': 0.2, 'Bonds': 0.1}
     """
     if shrinkage is not None and not 0 <= number("shrinkage", shrinkage) <= 1:
         raise ValueError(f"shrinkage must lie between 0 and 1, not {shrinkage!r}")

@@ -20,12 +20,20 @@ from pgdpo_lib.readers.reading import warn_of
 
 @dataclass(frozen=True)
 class HoldOut:
-    """What three rules earned on data that they had not seen: solve, Myopic and Equal weights."""
+    """What three rules earned on data that they had not seen: solve, Myopic and Equal weights.
 
-    policy: Policy  # solved on the earlier data
-    weights: dict[str, pd.DataFrame]  # of each rule: a row a period, and a column an asset
-    excess_returns: pd.DataFrame  # a row a period, and a column a rule
-    growth: pd.DataFrame  # the factor by which wealth grew in each period
+    Args:
+        policy: solved on the earlier data.
+        weights: for each rule, a row a period and a column an asset.
+        excess_returns: a row a period and a column a rule, in decimals.
+        growth: the same, as the factor by which wealth grew.
+        periods_per_year: of those rows.
+    """
+
+    policy: Policy
+    weights: dict[str, pd.DataFrame]
+    excess_returns: pd.DataFrame
+    growth: pd.DataFrame
     periods_per_year: int
 
     def scores(self) -> pd.DataFrame:
@@ -54,11 +62,21 @@ def hold_out(
     excess: bool | Sequence[Hashable] | None = None,
     rate_per: str | None = None,
 ) -> HoldOut:
-    """Test `problem`'s preferences and limits on the latest `share` of the complete rows.
+    """Calibrate and solve on the earlier rows, then trade through the later ones.
 
-    Its market is replaced by one that `calibrate` fits to the rows before those, with the same
-    arguments. Each period is traded on what was known at its start, as if wealth were 1, and the
-    clock restarts at the horizon. Equal weights ignore both the model and the limits.
+    Each period is traded on what was known at its start, as if wealth were 1, and the clock
+    restarts at the horizon. Equal weights ignore both the model and the limits.
+
+    Args:
+        problem: with power utility and no income. Its market is replaced by the fitted one.
+        returns: as in `calibrate`, like `risk_free`, `predictors`, `frequency`, `shrinkage`,
+            `excess` and `rate_per`.
+        share: of the complete rows that is held out.
+        seed: of `solve`.
+
+    Example:
+        >>> list(pg.hold_out(problem, returns, share=0.25).scores().index)
+        ['solve', 'Myopic', 'Equal weights']
     """
     if not isinstance(problem, Problem) or type(problem.utility) is not CRRA or problem.income:
         raise ValueError("problem must be a Problem with CRRA utility and no income")

@@ -25,10 +25,16 @@ from pgdpo_lib.model import Domain, Market, Problem, States
 class Report:
     """Certainty equivalents: the sure level of consumption and final wealth of equal utility.
 
-    `gap_bp` is log(upper_bound / certainty_equivalent) in basis points for each year left.
-    `loss_share` is 1 - certainty_equivalent / upper_bound: the share of lifetime consumption, and
-    of bequests, that is lost at most. The standard errors cover sampling and the steps in time.
-    Where no bound can be given, a warning says why, and the bound and the losses are infinite.
+    The standard errors cover sampling and the steps in time. Where no bound can be given, a warning
+    says why, and the bound and the losses are infinite.
+
+    Args:
+        certainty_equivalent: of the policy, in money; its error is `certainty_equivalent_se`.
+        upper_bound: on that of any policy; its error is `upper_bound_se`.
+        gap_bp: the log of their ratio, in basis points for each year left; its error is
+            `gap_se_bp`.
+        loss_share: 1 less their ratio: the share of lifetime consumption, and of bequests, that is
+            lost at most; its error is `loss_share_se`.
     """
 
     certainty_equivalent: float
@@ -54,10 +60,25 @@ def evaluate(
     guide: Policy | None = None,
     income: float | None = None,
 ) -> Report:
-    """Bound the loss of any feasible policy, rebalanced continuously from one start state.
+    """A `Report` on what a policy is worth, rebalanced continuously, and what any other could add.
 
-    `guide` is a policy solved for this problem, whose adjoint gives the upper bound. By default
-    it is `policy` itself if that qualifies, and else a fresh `solve`.
+    It refuses a policy that breaks a limit on a likely path. If a limit is not convex in wealth and
+    money held, or the guide is too inaccurate, it warns and gives no bound. It warns that it
+    *cannot tell* the loss if a few paths carry the mean, as for a rule that is ruinous in rare
+    states. It looks for those far beyond the likely range, but no search covers every state.
+
+    Args:
+        problem: as in `simulate`, like `policy`, `wealth`, `factors`, `t` and `income`.
+        seed: of the paths, and of any `solve`.
+        paths: in antithetic pairs.
+        steps: in time; by default at least 64, and more for long horizons and fast factors.
+        guide: a policy solved for this problem, whose adjoint gives the upper bound. By default it
+            is the policy itself if that qualifies, and else a fresh `solve` around the start.
+
+    Example:
+        >>> report = pg.evaluate(problem, pg.FixedWeights(problem, [0.6, 0.4]))
+        >>> print(f"60/40 loses {report.gap_bp:.1f} bp a year")
+        60/40 loses 132.5 bp a year
     """
     space = state_space(problem)
     start = space.solvent(single_state(problem, t, wealth, factors, income))

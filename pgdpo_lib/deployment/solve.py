@@ -24,11 +24,27 @@ def solve(
     max_rounds: int = 30,
     domain: Domain | None = None,
 ) -> Policy:
-    """The optimal policy, accurate in `domain`, under any constraints but `Smooth`.
+    """The optimal `Policy`, by the backward sweep of notebook 14.
 
-    `seed` scrambles the design states. With `max_rounds=1`, the answer is instead one recovery from
-    the adjoint of `reference` (a trained actor or any policy; by default the myopic rule), and
-    comes with a warning and `converged = False`. A second round does not depend on the first.
+    What is past its limits is refused before long work. So is an infinite value, which gamma < 1,
+    a predictor and unbounded weights can cause, and no bequest under a cap on consumption in money,
+    which makes wealth worthless.
+
+    Args:
+        problem: with any constraints but `Smooth`.
+        seed: scrambles the factor values at which the adjoint is fitted. Another seed shows the
+            size of the errors.
+        reference: an actor or any policy; by default the myopic rule. It counts only with
+            `max_rounds=1`, and is read at unit wealth unless wealth matters.
+        max_rounds: 1 gives one recovery from the adjoint of the reference, with a warning and
+            `converged = False`; that is refused with income. Any larger number gives the optimum.
+        domain: where the policy must be accurate; by default `Domain()`. It is fitted there and on
+            a wide margin, and extrapolated beyond.
+
+    Example:
+        >>> pg.solve(problem, seed=0).weights(t=0, wealth=1).round(2)
+           Stocks  Bonds
+        0    0.25    0.2
     """
     domain = Domain() if domain is None else domain
     _require_supported(problem, domain)

@@ -12,7 +12,10 @@ from pgdpo_lib.model.problem import Problem
 
 
 class Chart(ABC):
-    """u = Psi(s, a). Harvesting freezes the latent `a` and keeps the dependence on the state."""
+    """u = Psi(s, a), which `__call__(wealth, factors, latent)` gives as weights and consumption.
+
+    Harvesting freezes the latent `a`, and keeps the dependence on the state. See notebook 01.
+    """
 
     @abstractmethod
     def __call__(self, wealth: Tensor, factors: Tensor, latent: Tensor) -> tuple[Tensor, Tensor]:
@@ -40,7 +43,12 @@ class Identity(OutputMap):
 
 @dataclass
 class Softplus(OutputMap):
-    """floor + log(1 + exp(a)): no short sales, borrowing allowed."""
+    """floor + log(1 + exp(a)): no short sales, borrowing allowed.
+
+    Args:
+        size: the number of latents, and of values.
+        floor: the least value.
+    """
 
     size: int
     floor: float = 0.0
@@ -51,7 +59,11 @@ class Softplus(OutputMap):
 
 @dataclass
 class Softmax(OutputMap):
-    """Shares of `size` = n + 1 logits, the first of which is cash: no short sales or borrowing."""
+    """Shares that sum to 1, the first of which is cash: no short sales or borrowing.
+
+    Args:
+        size: the number of logits, n + 1.
+    """
 
     size: int
 
@@ -61,7 +73,13 @@ class Softmax(OutputMap):
 
 @dataclass
 class ProportionalCap(OutputMap):
-    """The rate c = C / X = lower + (upper - lower) (1 + tanh a) / 2."""
+    """The rate c = C / X = lower + (upper - lower) (1 + tanh a) / 2.
+
+    Args:
+        lower: the least share of wealth that is consumed a year.
+        upper: the most.
+        size: the number of latents, 1.
+    """
 
     lower: float
     upper: float
@@ -91,7 +109,12 @@ class Radial(OutputMap):
 
 @dataclass
 class ProportionalChart(Chart):
-    """pi = portfolio(a) and C = X rate(a): with the latent frozen, dC/dX = c survives."""
+    """pi = portfolio(a) and C = X rate(a): with the latent frozen, dC/dX = c survives.
+
+    Args:
+        portfolio: maps latents to weights (B, n), as `Softmax` does.
+        rate: maps one more latent to C / X, as `ProportionalCap` does; None for no consumption.
+    """
 
     portfolio: OutputMap
     rate: OutputMap | None = None

@@ -1,6 +1,8 @@
 """Limits on the risky weights pi. Cash holds the rest, 1 - sum(pi).
 
-Wherever a `lower` or `upper` bound is a number, it can be a function of (t, wealth, factors).
+A new kind that is linear in pi subclasses `Affine`, and gives its `rows`. Any other also needs
+a place in `feasible_set.py` and in `recovery/qp.py`. `__init__.pyi` exports it, and
+`notebook/constraints_from_yaml.py` lets a file name it.
 """
 
 from abc import ABC, abstractmethod
@@ -34,12 +36,13 @@ class Affine(Constraint, ABC):
     """A limit that is a list of linear rows."""
 
     @abstractmethod
-    def rows(self, market: Diffusion) -> Iterator[Row]: ...
+    def rows(self, market: Diffusion) -> Iterator[Row]:
+        """The limit as linear rows in this market."""
 
 
 @dataclass(frozen=True)
 class LongOnly(Affine):
-    """pi >= 0"""
+    """pi >= 0: no short sales."""
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
         return _each_asset("LongOnly", market, [0.0] * market.n, [np.inf] * market.n)
@@ -47,7 +50,7 @@ class LongOnly(Affine):
 
 @dataclass(frozen=True)
 class NoBorrowing(Affine):
-    """sum(pi) <= 1"""
+    """sum(pi) <= 1: cash is not negative."""
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
         yield Row("NoBorrowing: total", np.ones(market.n), -np.inf, 1.0)
@@ -55,7 +58,7 @@ class NoBorrowing(Affine):
 
 @dataclass(frozen=True)
 class FullyInvested(Affine):
-    """sum(pi) = 1"""
+    """sum(pi) = 1: no cash."""
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
         yield Row("FullyInvested: total", np.ones(market.n), 1.0, 1.0)
@@ -63,7 +66,19 @@ class FullyInvested(Affine):
 
 @dataclass(frozen=True)
 class WeightBounds(Affine):
-    """lower <= pi <= upper; each is a number, one number an asset, or numbers by asset name."""
+    """lower <= pi <= upper, asset by asset.
+
+    Args:
+        lower: a share of wealth: a number, one number an asset, or `{name: number}`.
+        upper: the same.
+
+    Example:
+        >>> in_money = pg.WeightBounds(upper=lambda t, wealth, factors: 0.2 / wealth)
+        >>> policy = pg.solve(pg.Problem(market, pg.CRRA(5), 1, constraints=[in_money]))
+        >>> policy.weights(t=0, wealth=2).round(2)
+           Stocks  Bonds
+        0     0.1    0.1
+    """
 
     lower: Any = None
     upper: Any = None
@@ -78,7 +93,14 @@ class WeightBounds(Affine):
 
 @dataclass(frozen=True)
 class GroupLimit(Affine):
-    """lower <= sum of pi over `assets` <= upper; assets are names or positions."""
+    """lower <= the sum of pi over a group <= upper. Groups may overlap.
+
+    Args:
+        assets: the members, by name or position.
+        lower: a share of wealth.
+        upper: the same.
+        name: of the group, for messages and shadow prices.
+    """
 
     assets: Any
     lower: Any = None
@@ -98,9 +120,13 @@ class GroupLimit(Affine):
 
 @dataclass(frozen=True)
 class Linear(Affine):
-    """lower <= coefficients @ pi <= upper; equal bounds make an equality.
+    """lower <= coefficients @ pi <= upper.
 
-    `coefficients` is one row (an array, or numbers by asset name) or a matrix of rows.
+    Args:
+        coefficients: one row, as (n,) or `{name: number}`; or m rows, (m, n).
+        lower: a number, or (m,).
+        upper: the same.
+        name: of the limit, for messages and shadow prices.
     """
 
     coefficients: Any
@@ -129,7 +155,11 @@ class Linear(Affine):
 
 @dataclass(frozen=True)
 class Leverage(Constraint):
-    """sum(|pi|) <= limit"""
+    """sum(abs(pi)) <= limit. The barrier decoder does not take it.
+
+    Args:
+        limit: on the gross exposure, as a multiple of wealth.
+    """
 
     limit: float
 
@@ -139,7 +169,11 @@ class Leverage(Constraint):
 
 @dataclass(frozen=True)
 class VolatilityCap(Constraint):
-    """sqrt(pi' Sigma pi) <= limit, a year"""
+    """sqrt(pi' Sigma pi) <= limit.
+
+    Args:
+        limit: on the portfolio's yearly volatility, in decimals.
+    """
 
     limit: float
 
@@ -151,8 +185,10 @@ class VolatilityCap(Constraint):
 class Smooth(Constraint):
     """slack(t, wealth, factors, weights, consumption) >= 0, for the barrier decoder only.
 
-    The function maps tensors (B,), (B,), (B, k), (B, n), (B,) to (B,) or (B, m), and is C2 in the
-    last two.
+    Args:
+        slack: maps tensors (B,), (B,), (B, k), (B, n), (B,) to (B,) or (B, m), and is C2 in the
+            last two.
+        name: of the limit, for messages.
     """
 
     slack: Callable[[Tensor, Tensor, Tensor, Tensor, Tensor], Tensor]

@@ -14,11 +14,16 @@ SPLITS = ("iid", "wealth_edge", "factor_edge", "stress")
 
 @dataclass(frozen=True)
 class Domain:
-    """Uniform ranges of wealth and of each factor; time left is uniform on [T / 100, T].
+    """The states that matter: where an actor is trained, and where `solve` is accurate.
 
-    By default a factor spans 2.5 long-run standard deviations on either side of its mean in a
-    `Market`, and else its support. The `factor_edge` and `stress` splits put it at plus and minus
-    `edge`, by default as in the paper.
+    Samples are uniform in it, with the time left in [T / 100, T].
+
+    Args:
+        wealth: the least and the most, in your own money. `solve` needs it only if the utility is
+            not a power or a limit depends on wealth.
+        factors: (lowest, highest), each (k,). By default, 2.5 long-run standard deviations on
+            either side of the mean in a `Market`, and else a bounded support.
+        edge: the splits `factor_edge` and `stress` put each factor at plus and minus this.
     """
 
     wealth: tuple[float, float] = (0.3, 3.0)
@@ -50,7 +55,7 @@ class Domain:
     def sample(
         self, problem: Problem, count: int, *, seed: int | np.random.Generator, split: str = "iid"
     ) -> States:
-        """`count` states: independent draws, or pushed to the edges as `split` says."""
+        """`count` states. `split` is iid, or an edge: wealth_edge, factor_edge or stress."""
         choice("split", split, SPLITS)
         rng, turn = np.random.default_rng(seed), np.arange(whole("states", count))
         (poor, rich), horizon = self.wealth, problem.horizon

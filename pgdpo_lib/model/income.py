@@ -14,11 +14,27 @@ from pgdpo_lib.model.states import States
 
 @dataclass(frozen=True, eq=False)
 class Income:
-    """A yearly flow L, with dL / L = growth dt + volatility dB until t = `retirement`.
+    """A yearly flow L, with dL / L = growth dt + volatility dB until retirement. See notebook 18.
 
-    L then becomes `replacement` times its last value, and stays there. `growth` is a number or a
-    function of t. `return_covariance` (n,) is the yearly covariance of returns with log L. The part
-    of dB that returns do not explain is independent of the factors.
+    The utility must be a power, and no limit may depend on wealth. Each call of a policy,
+    `simulate`, `evaluate` and `States` then takes `income=`: the flow at that moment, in the same
+    money as wealth, and so the pension once retired. Weights and consumption rates stay shares of
+    financial wealth.
+
+    Args:
+        growth: a year; a number or a function of t.
+        volatility: of L, a year.
+        return_covariance: (n,), the yearly covariance of returns with log L. The part of dB that
+            returns do not explain is independent of the factors.
+        retirement: in years from t = 0, not from birth; None for never.
+        replacement: at retirement, L becomes this share of its last value, and stays there.
+
+    Example:
+        >>> salary = pg.Income(growth=0.01, volatility=0.1, retirement=10, replacement=0.7)
+        >>> life = pg.Problem(market, pg.CRRA(5), 20, 0.03, limits, pg.Consumption(), income=salary)
+        >>> pg.solve(life).weights(t=0, wealth=1000, income=30000).round(2)
+           Stocks  Bonds
+        0     1.0    0.0
     """
 
     growth: Any = 0.0

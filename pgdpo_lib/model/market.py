@@ -18,20 +18,31 @@ MAX_FACTORS = 5
 class Coefficients(NamedTuple):
     """dX = [X (r + pi'alpha) - C] dt + X pi'v dW and dY = beta dt + sigma_Y dW, at B states.
 
-    A coefficient that is the same at every state may leave out the leading axis.
+    All are yearly. One that is the same at every state may leave out the leading axis.
+
+    Args:
+        risk_free: r, (B,).
+        excess_return: alpha, (B, n).
+        return_loading: v, (B, n, d), where d = n + k counts the Brownian motions.
+        factor_drift: beta, (B, k).
+        factor_loading: sigma_Y, (B, k, d).
     """
 
-    risk_free: Tensor  # r, (B,)
-    excess_return: Tensor  # alpha, (B, n)
-    return_loading: Tensor  # v, (B, n, d)
-    factor_drift: Tensor  # beta, (B, k)
-    factor_loading: Tensor  # sigma_Y, (B, k, d)
+    risk_free: Tensor
+    excess_return: Tensor
+    return_loading: Tensor
+    factor_drift: Tensor
+    factor_loading: Tensor
 
 
 class Diffusion(ABC):
-    """Any differentiable market of `n` assets and `k` factors, with n + k Brownian motions.
+    """Subclass this for any differentiable market, as in notebook 17.
 
-    `support` = (lowest, highest), each (k,), is a box that the factors never leave.
+    Set `n` and `k`, the numbers of assets and factors, and write `coefficients` in torch. `assets`
+    and `factor_names` are optional. So is `support` = (lowest, highest), each (k,): a box in which
+    the dynamics must keep the factors, and outside which `coefficients` is never called.
+
+    A wrong shape, a NaN or a singular covariance is reported with the state at which it arose.
     """
 
     n: int
@@ -48,8 +59,14 @@ class Diffusion(ABC):
 class Factors:
     """Predictors dY = speed (mean - Y) dt + noise, which add `loading @ Y` to excess returns.
 
-    Shapes: `loading` (n, k); `speed` (k,), or (k, k) to couple them; `mean` (k,); `covariance` of
-    the noise (k, k); `return_covariance` between returns and that noise (n, k). All are per year.
+    There may be 1 to 5.
+
+    Args:
+        loading: (n, k), the yearly excess return that a unit of each factor adds.
+        speed: (k,), of reversion, a year; or (k, k) to couple the factors.
+        mean: (k,), in the factors' own units.
+        covariance: (k, k), of the noise, a year.
+        return_covariance: (n, k), between returns and that noise, a year.
     """
 
     def __init__(
@@ -79,10 +96,26 @@ class Factors:
 
 
 class Market(Diffusion, OwnsArrays):
-    """Excess returns `excess_return + loading @ Y` with a constant covariance, all per year.
+    """Excess returns `excess_return + loading @ Y` with a constant covariance.
 
-    Labelled inputs are aligned by name and kept as arrays in the order of `assets`. Without
+    Labelled inputs are aligned by name, and kept as arrays in the order of `assets`. Without
     factors, k = 0 and the factor arrays (`loading`, `speed`, ...) are empty.
+
+    A covariance that is asymmetric, indefinite or singular is refused, with its smallest
+    eigenvalue. There are warnings for a condition number above 1e6, and for signs of mixed units:
+    an asset's Sharpe ratio above 3, all of them below 0.02, a median volatility above 300%, or a
+    rate above 50%.
+
+    Args:
+        excess_return: (n,), expected returns above the rate, a year, in decimals; n <= 2,000.
+        covariance: (n, n), of returns, a year.
+        risk_free: the yearly rate on cash.
+        factors: the predictors Y, if there are any.
+
+    Example:
+        >>> premia = {"Stocks": 0.05, "Bonds": 0.01}
+        >>> pg.Market(premia, [[0.04, 0.0], [0.0, 0.01]], risk_free=0.02).assets
+        ('Stocks', 'Bonds')
     """
 
     def __init__(

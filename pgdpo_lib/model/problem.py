@@ -22,9 +22,11 @@ _LEAST_RATE = 1e-8
 
 @dataclass(frozen=True)
 class Consumption:
-    """min_rate X <= C <= max_rate X, a year. The default floor only keeps U(C) finite.
+    """min_rate X <= C <= max_rate X. Each rate may be a function, as a bound on weights may.
 
-    Each rate is a number, or a function of (t, wealth, factors).
+    Args:
+        max_rate: the largest share of wealth that is consumed a year; None for no cap.
+        min_rate: the least. The default only keeps U(C) finite.
     """
 
     max_rate: Any = None
@@ -70,9 +72,25 @@ def consumption_rates(consumption: Consumption, states: States) -> Array:
 class Problem:
     """Maximise E[ int_0^T exp(-discount t) U(C) dt + bequest exp(-discount T) U(X_T) ].
 
-    Without `consumption`, only terminal wealth counts. `horizon` is T, in years. With `income`,
-    wealth may be zero but not negative. `mortality` is a yearly hazard, a number or a function of
-    t; at death, wealth is valued as at the horizon.
+    Limits that cannot all hold raise `InfeasibleError`. Only `solve`, `simulate` and `evaluate`
+    take income or mortality.
+
+    Args:
+        market: a `Market`, or any `Diffusion`.
+        utility: U, such as `CRRA(5)`.
+        horizon: T, in years.
+        discount: the yearly rate of impatience, such as 0.03.
+        constraints: a list of limits on the weights.
+        consumption: a `Consumption`. Without it, only final wealth counts.
+        bequest: the weight on final wealth, which may be 0 with consumption.
+        income: an `Income`. Wealth may then be zero, but not negative.
+        mortality: a yearly hazard: a number or a function of t. At death, wealth is valued as at
+            the horizon.
+
+    Example:
+        >>> limits = [pg.LongOnly(), pg.WeightBounds(upper={"Bonds": 0.3})]
+        >>> pg.Problem(market, pg.CRRA(5), horizon=10, constraints=limits).feasible.labels[-1]
+        'WeightBounds: Bonds <= 0.3'
     """
 
     market: Diffusion

@@ -16,9 +16,13 @@ class _Problem(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class States(OwnsArrays):
-    """S states: calendar time `t` (S,), `wealth` (S,) and `factors` (S, k), by default none.
+    """A batch of S states. A scalar stands for the same value at each.
 
-    `income` (S,) is the yearly flow at that moment, in a problem that has one.
+    Args:
+        t: (S,), calendar time in years, from 0 to the horizon.
+        wealth: (S,), in money.
+        factors: (S, k); by default there are none.
+        income: (S,), the yearly flow at that moment, in a problem that has one.
     """
 
     t: Array
@@ -88,7 +92,12 @@ def _checked_income(income: Any, wealth: Array, size: int) -> Array:
 
 
 class Control(NamedTuple):
-    """Risky `weights` (S, n) and the amount consumed a year (S,), zero without consumption."""
+    """An action at each of S states.
+
+    Args:
+        weights: (S, n), the shares of wealth in the risky assets.
+        consumption: (S,), the amount a year, and zero in a problem without any.
+    """
 
     weights: Array
     consumption: Array

@@ -19,7 +19,18 @@ def step(
     h: Tensor,
     increment: Tensor,
 ) -> tuple[Tensor, Tensor]:
-    """Wealth (B,) and factors (B, k) after steps `h` (B,) with Brownian increments (B, n + k)."""
+    """Wealth (B,) and factors (B, k) after one time step. All but the market are tensors.
+
+    Args:
+        market: any `Diffusion`.
+        t: (B,), calendar time in years.
+        wealth: (B,).
+        factors: (B, k).
+        weights: (B, n).
+        consumption: (B,), the amount a year.
+        h: (B,), the length of the step in years.
+        increment: (B, n + k), of the Brownian motions.
+    """
     r, alpha, v, beta, sigma_y = coefficients_inside(market, t, factors)
     exposure = (weights[:, None] @ v)[:, 0]
     drift = r + (weights * alpha).sum(1) - exposure.square().sum(1) / 2 - consumption / wealth

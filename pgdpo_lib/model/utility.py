@@ -10,7 +10,7 @@ from pgdpo_lib.checks import number
 
 
 class Utility(ABC):
-    """A strictly increasing, strictly concave C2 function. Only `__call__` has to be written."""
+    """Subclass this for any increasing, strictly concave C2 utility: write `__call__` in torch."""
 
     @abstractmethod
     def __call__(self, amount: Tensor) -> Tensor:
@@ -36,7 +36,11 @@ class Utility(ABC):
 
 @dataclass(frozen=True)
 class CRRA(Utility):
-    """U(z) = z^(1 - gamma) / (1 - gamma), and log z at gamma = 1."""
+    """Power utility, U(z) = z^(1 - gamma) / (1 - gamma), and log z at gamma = 1.
+
+    Args:
+        gamma: the relative risk aversion, above 0.
+    """
 
     gamma: float
 
@@ -56,7 +60,12 @@ class CRRA(Utility):
 
 @dataclass(frozen=True)
 class Subsistence(Utility):
-    """CRRA utility of what exceeds `level`."""
+    """Power utility of what exceeds a level.
+
+    Args:
+        gamma: the relative risk aversion to that excess.
+        level: in money: a year for consumption, and once for final wealth.
+    """
 
     gamma: float
     level: float

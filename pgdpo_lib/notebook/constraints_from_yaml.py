@@ -13,9 +13,14 @@ _KINDS = (
 
 
 def constraints_from(limits: Sequence[Any]) -> list[constraints.Constraint]:
-    """Each entry is a class name, `{name: number}` or `{name: {argument: value, ...}}`.
+    """Constraints from plain data, as `params/16_your_market.yaml` gives them.
 
-    For example: `["LongOnly", {"Leverage": 1.5}, {"WeightBounds": {"upper": {"Utils": 0.2}}}]`.
+    Args:
+        limits: a list, each entry a class name, `{name: number}` or `{name: {argument: value}}`.
+
+    Example:
+        >>> pg.constraints_from(["LongOnly", {"WeightBounds": {"upper": {"Bonds": 0.2}}}])
+        [LongOnly(), WeightBounds(lower=None, upper={'Bonds': 0.2})]
     """
     if isinstance(limits, str | Mapping) or not isinstance(limits, Sequence):
         raise ValueError(f"limits must be a list, not {limits!r}")

@@ -24,7 +24,11 @@ _INJECTED = "# Parameters\n"  # how papermill's cell begins
 
 @dataclass(frozen=True, kw_only=True)
 class Range:
-    """The values that a parameter may take, as in `Annotated[float, Range(above=0, below=1)]`."""
+    """The values that a parameter may take, as in `Annotated[float, Range(above=0, below=1)]`.
+
+    `above` and `below` exclude their ends, `at_least` and `at_most` include them, and `even` asks
+    for an even number.
+    """
 
     above: float | None = None
     at_least: float | None = None

@@ -39,17 +39,17 @@ def _plain_warning(message: Any, category: Any, *where: Any, **more: Any) -> str
 
 
 def panels(count: int = 1, height: float = 3.3, **options: Any) -> Any:
-    """A row of `count` axes that fills the width of a notebook."""
+    """A row of `count` axes, `height` inches high, across a notebook. `options` are pyplot's."""
     from matplotlib import pyplot
 
     return pyplot.subplots(1, count, figsize=(6.5 if count == 1 else 10.5, height), **options)[1]
 
 
 def legible(names: Iterable[Any], kind: str = "asset") -> dict[Any, str]:
-    """A label for each name that figures can draw, in Chinese or Japanese too.
+    """A label for each of the `names` that figures can draw, in Chinese or Japanese too.
 
     Installed fonts are added for characters that the usual one lacks. A name that no font covers
-    becomes "asset 3", after its place, and the key is printed.
+    becomes its `kind` and its place, such as "asset 3", and the key is printed.
     """
     labels = {name: " ".join(str(name).split()) for name in names}
     missing = _add_fonts_for(set("".join(labels.values())))
@@ -82,7 +82,10 @@ def _add_fonts_for(characters: set[str]) -> set[str]:
 
 
 def plot_rate(axis: Any, x: Any, y: Any, label: str, **options: Any) -> float:
-    """Draw y against x on log axes, and return the fitted order, which the legend shows too."""
+    """Draw `y` against `x` on a log `axis`, and return the fitted order.
+
+    The legend shows it after the `label`. `options` are those of matplotlib's `plot`.
+    """
     order = float(np.polyfit(np.log(x), np.log(y), 1)[0])
     axis.loglog(x, y, label=f"{label}: order {order:.2f}", **{"marker": "o"} | options)
     axis.set_xticks(x, [f"{tick:.4g}" if tick >= 100 else f"{tick:.2g}" for tick in x])

@@ -23,11 +23,15 @@ _PACKAGES = ("pgdpo", "torch", "numpy", "scipy", "pandas", "daqp", "cvxpy", "pap
 
 
 class Run:
-    """Call as `Run("05_cap", globals())` right after the parameters cell.
+    """One execution of a notebook. Make it right after the parameters cell.
 
     It stops on a parameter that is unknown or not as declared, puts the checked values back, and
-    sets the plot style. Files go to `folder`, named after the notebook, its parameters, and the
-    content of any file that they name.
+    sets the plot style. Files go to `folder`, below the parameter `output_dir`, named after the
+    notebook, its parameters, and the content of any file that they name.
+
+    Args:
+        notebook: its name, such as "05_cap".
+        namespace: its `globals()`.
     """
 
     def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:

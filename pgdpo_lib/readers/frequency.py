@@ -20,7 +20,7 @@ _FREQUENCIES = {
 
 
 def periods_per_year(data: pd.DataFrame | pd.Series | pd.Index | str) -> int:
-    """Return 252, 365, 52, 12, 4 or 1 for dated data or for the name of a frequency."""
+    """252, 365, 52, 12, 4 or 1, for `data` that is dated or is the name of a frequency."""
     frequency = data if isinstance(data, str) else frequency_of(data)
     if frequency not in _FREQUENCIES:
         raise ValueError(f"frequency={frequency!r} is not one of {listing(_FREQUENCIES)}")

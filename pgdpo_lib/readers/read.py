@@ -41,28 +41,46 @@ def read_returns(
     gaps: str | None = None,
     dated: str | None = None,
 ) -> pd.DataFrame:
-    """Read a CSV file, workbook or archive of prices or returns as decimal simple returns.
+    r"""Read prices or returns, as downloaded or saved, as a DataFrame of decimal simple returns.
 
     Rows are dated and oldest first, and a missing value is NaN. Each option left as None is
-    inferred; `describe_reading` says how. Where the file does not settle one, `AmbiguousDataError`
-    names it.
+    inferred, and `describe_reading` says how. Where the file does not settle one,
+    `AmbiguousDataError` names it.
+
+    The table may be wide, long or transposed, have a date column for each asset, hold quotes, or
+    have a row a year and a column a month. Dates may be in parts, or in any language. -99.99 and
+    -999 are missing. Splits and stale prices get a warning; intraday and mixed frequencies are
+    refused.
 
     Args:
-        kind: "prices" or "returns".
-        units: of returns, "percent" or "decimal".
-        frequency: "daily", "calendar-daily", "weekly", "monthly", "quarterly" or "yearly".
+        path: of a CSV, xlsx, xls or ods file, which may be zipped.
+        kind: "prices" or "returns". By default returns change sign, and prices are smooth.
+        units: of returns, "percent" or "decimal". By default decimal if the yearly volatility is
+            under 1.2, and percent from 3.
+        frequency: "daily" (252 a year), "calendar-daily", "weekly", "monthly", "quarterly" or
+            "yearly". It never resamples.
         dayfirst: whether 01/02/2024 is the first of February.
-        columns: the names to keep, in this order.
+        columns: the names to keep, in this order. By default all but counters and volumes.
         table: in a file of several, its position from 0 or words of its title. Default: the first.
         sheet: its name or position from 0. Default: the first with a dated table.
-        encoding: of a text file, such as "cp1250".
+        encoding: of a text file, such as "cp1250". Default: from the file, or else cp1252.
         decimal: the decimal mark, "." or ",".
-        field: the one to read where each asset has several, such as "Close".
+        field: the one to read where each asset has several. Default: the close, adjusted if it can
+            be.
         log: whether the numbers are log returns or log prices. Default: if their names say so.
         gaps: for a day on which only some assets have a value, "merge" joins it to the next for
-            all assets, and "keep" leaves the moves across it missing.
+            all assets, and "keep" leaves the moves across it missing. By default, gaps of up to 14
+            days are merged.
         dated: "day" if a weekly or slower price was taken on its date, and "period" if it closes
-            the calendar period in which that date lies, to whose end it is then moved.
+            the calendar period in which that date lies, to whose end it is then moved. By default a
+            price on each 1st or Monday closes that month or week.
+
+    Example:
+        >>> _ = Path("my.csv").write_text("Date;Fund\n31.01.2024;50,0\n29.02.2024;51,0\n")
+        >>> pg.read_returns("my.csv")
+                    Fund
+        date
+        2024-02-29  0.02
     """
     _check_options(frequency, kind=kind, units=units, log=log, gaps=gaps, dated=dated)
     with _table(path, True, columns, field, table, sheet, dayfirst, encoding, decimal) as found:
@@ -83,10 +101,14 @@ def read_series(
     decimal: str | None = None,
     field: str | None = None,
 ) -> pd.DataFrame:
-    """Read rates or predictors, with the options of `read_returns`.
+    """Read rates or predictors, as a dated DataFrame.
 
-    `units="percent"` divides by 100, and `units="decimal"` keeps the values as they stand. Nothing
-    is rescaled in time: a yearly rate stays yearly, and a monthly one monthly.
+    Nothing is rescaled in time: a yearly rate stays yearly, and a monthly one monthly.
+
+    Args:
+        path: as in `read_returns`, like `frequency`, `dayfirst`, `columns`, `table`, `sheet`,
+            `encoding`, `decimal` and `field`.
+        units: "percent" divides by 100, and "decimal" keeps the values as they stand.
     """
     _check_options(frequency, units=units)
     with _table(path, False, columns, field, table, sheet, dayfirst, encoding, decimal) as found:

@@ -21,12 +21,19 @@ _SHRINK = 10.0  # of eps, from one point of the central path to the next
 
 @dataclass(frozen=True, eq=False)
 class BarrierRecovery:
-    """The point of the central path at each state, and how its Newton iteration ended."""
+    """The point of the central path at each of S states, and how its Newton iteration ended.
+
+    Args:
+        control: its weights and consumption.
+        converged: (S,), boolean.
+        iterations: (S,), Newton steps taken.
+        decrement: (S,), the last squared Newton decrement.
+    """
 
     control: Control
     converged: Array
     iterations: Array
-    decrement: Array  # squared
+    decrement: Array
 
 
 def recover_barrier(
@@ -37,10 +44,17 @@ def recover_barrier(
     max_iterations: int = 120,
     solver: str = "dense",
 ) -> BarrierRecovery:
-    """Maximise H + eps sum(log slack) by following the central path from a phase-I point.
+    """B-PGDPO: maximise H + eps sum(log slack), along the central path from a phase-I point.
 
-    A state has converged when half its squared Newton decrement is below `tolerance`: the
-    paper's 1e-8, or eps / 10,000 if that is less. `solver` is `dense` or `cg`.
+    It takes every limit but `Leverage` and those that move, and needs a set with an interior.
+
+    Args:
+        hamiltonian: H at S states.
+        eps: the barrier's strength, in the units of H.
+        tolerance: on half the squared Newton decrement. By default the paper's 1e-8, or
+            eps / 10,000 if that is less.
+        max_iterations: Newton steps at a state, after which it warns.
+        solver: "dense" or "cg", for Newton's equations.
     """
     eps, max_iterations = number("eps", eps, above=0), whole("max_iterations", max_iterations)
     tolerance = min(1e-8, eps / 1e4) if tolerance is None else tolerance

@@ -17,7 +17,13 @@ class Hamiltonian(OwnsArrays):
     """H(pi, C) = g'pi - pi'Q pi / 2 + U(C) - lambda^X C, up to terms free of the control.
 
     `linear` (S, n) is g = x [lambda^X alpha + v zeta' + Sigma_RY P^YX], and Q is `curvature`
-    = -x^2 P^XX (S,) times `covariance`, (n, n) or (S, n, n). No `shift` means zeta = 0.
+    = -x^2 P^XX (S,) times `covariance`, (n, n) or (S, n, n). Call it on a `Control` to get H, (S,).
+
+    Args:
+        problem: without income or mortality.
+        states: S states.
+        levels: the adjoints there.
+        shift: a `Shift`, zeta itself (S, n + k), or None for zeta = 0.
     """
 
     def __init__(
@@ -82,7 +88,13 @@ class Hamiltonian(OwnsArrays):
 
 @dataclass(frozen=True, eq=False)
 class Recovery:
-    """The maximiser, the multipliers (S, m) of `problem.feasible.labels`, and KKT residuals."""
+    """The exact maximiser of a Hamiltonian at S states.
+
+    Args:
+        control: its weights and consumption.
+        multipliers: (S, m), one for each of `problem.feasible.labels`.
+        residual: (S,), of the KKT conditions.
+    """
 
     control: Control
     multipliers: Array
@@ -90,7 +102,18 @@ class Recovery:
 
 
 def recover_qp(hamiltonian: Hamiltonian) -> Recovery:
-    """QP-PGDPO: the exact portfolio QP, and consumption by clipping."""
+    """QP-PGDPO: maximise the `hamiltonian`, by an exact QP for the weights and clipping for C.
+
+    Example:
+        Algorithm 1, from a reference that holds a tenth in each asset:
+
+        >>> rule = pg.Rule(problem, lambda time_left, x, y: x.new_full((len(x), 2), 0.1))
+        >>> states = pg.States(t=9, wealth=1)
+        >>> levels = pg.harvest_levels(problem, rule, states, seed=0)
+        >>> shift = pg.estimate_shift(problem, rule, states, levels, seed=0)
+        >>> pg.recover_qp(pg.Hamiltonian(problem, states, levels, shift)).control.weights.round(2)
+        array([[0.25, 0.2 ]])
+    """
     feasible = hamiltonian.problem.portfolio_limits("the QP")
     curvature = hamiltonian.curvature[:, None]
     linear = hamiltonian.linear / curvature  # which leaves Sigma as the Hessian at every state

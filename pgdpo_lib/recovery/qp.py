@@ -57,11 +57,13 @@ class _Scaled(NamedTuple):
 class QuadraticProgram:
     """Maximise linear'pi - pi' hessian pi / 2 over a feasible set, for many linear terms.
 
-    One active-set workspace serves all of them, each starting from its neighbour's solution. A
-    volatility cap is measured with `hessian`, which must then be the covariance.
+    One active-set workspace serves all of them, each starting from its neighbour's solution.
 
-    With `keep_warm` the workspace also outlives a call. That is faster for many assets, but the
-    last digits of an answer then depend on earlier calls.
+    Args:
+        hessian: (n, n). A volatility cap is measured with it, so it must then be the covariance.
+        feasible: `problem.feasible`, with limits that do not move.
+        keep_warm: whether the workspace outlives a call. That is faster for many assets, but the
+            last digits of an answer then depend on earlier calls.
     """
 
     def __init__(self, hessian: Array, feasible: FeasibleSet, keep_warm: bool = False) -> None:
@@ -84,7 +86,7 @@ class QuadraticProgram:
         return self.__dict__ | {"_kept": None}  # daqp's workspace cannot go to another process
 
     def solve(self, linear: Array) -> Solution:
-        """Solve for linear terms (S, n). Raises, naming the state, if a KKT check fails."""
+        """The `weights`, `multipliers` and KKT `residual` for linear terms (S, n), or an error."""
         self._feasible.fixed("QuadraticProgram")
         solution = attempt(self, Batch(floats("linear", linear).reshape(-1, len(self._covariance))))
         if not (solution.residual <= KKT_TOLERANCE).all():

@@ -39,7 +39,12 @@ class Perceptron(torch.nn.Module):
 
 
 class Actor(Reference):
-    """A feasible neural policy that sees (x, T - t, y). `history` is its objective by epoch."""
+    """A feasible neural policy that sees (x, T - t, y). `history` is its objective by epoch.
+
+    Args:
+        problem: its limits must be linear rows, and leave an interior.
+        seed: of the first weights.
+    """
 
     chart: ProportionalChart
 

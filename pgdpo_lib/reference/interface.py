@@ -13,7 +13,7 @@ _Formula = Callable[[Tensor, Tensor, Tensor], Tensor | tuple[Tensor, Tensor]]
 
 
 class Reference(ABC):
-    """u = chart(s, latent(T - t, s))."""
+    """A policy u = chart(s, latent(T - t, s)). A subclass sets `problem` and `chart`."""
 
     problem: Problem
     chart: Chart
@@ -34,8 +34,10 @@ class Reference(ABC):
 class Rule(Reference):
     """A reference from a formula, whose latents are the weights and the consumption rate C / X.
 
-    `formula(time_left, wealth, factors)` maps tensors (B,), (B,), (B, k) to weights (B, n), or
-    to the pair of weights and rates (B,) if the problem has consumption.
+    Args:
+        problem: the one that it acts in.
+        formula: maps tensors of the time *left* (B,), wealth (B,) and factors (B, k) to weights
+            (B, n); with consumption, to the pair of weights and yearly *rates* (B,).
     """
 
     def __init__(self, problem: Problem, formula: _Formula) -> None:

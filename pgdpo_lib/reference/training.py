@@ -29,13 +29,30 @@ def train(
     cache: bool = True,
     direct: bool = False,
 ) -> Actor:
-    """Train an actor with Adam. An epoch is one update on `batch` fresh rollouts of `steps` steps.
+    """Train an `Actor` by Adam: the paper's stage 1, direct policy optimisation.
 
-    With at most one factor the rollouts read the actor from a table, which is faster than the
-    paper's way: `direct` calls it at every point of every rollout.
+    In a `Market` with k <= 1, rollouts read the actor from a table (notebook 05), unless that would
+    have over half as many nodes as the batch has points. In the paper's models the gradient is then
+    off by a few percent at most, which is less than two batches differ. The error is larger where
+    wealth far above 1 saturates the network.
 
-    With `cache`, training goes on from the latest stored checkpoint of the same run, and ends at
-    the same weights as an unbroken run.
+    Args:
+        problem: without income or mortality.
+        domain: of the start states; by default `Domain()`.
+        seed: of the weights and of every rollout.
+        epochs: updates, each on fresh rollouts.
+        steps: in a rollout.
+        batch: rollouts in an update.
+        learning_rate: Adam's.
+        device: a name or a `torch.device`, with float64. Only the CPU has been tested.
+        cache: whether to go on from the latest checkpoint of the same run. That ends at the same
+            weights as an unbroken run.
+        direct: whether to call the actor at every point, as the paper does, and use no table.
+
+    Example:
+        >>> actor = pg.train(problem, seed=0, epochs=3, batch=32)
+        >>> len(actor.history)
+        3
     """
     refuse_life_cycle(problem, "train")
     domain = domain or Domain()

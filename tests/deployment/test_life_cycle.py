@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from endogenous_grid import by_endogenous_grid
-from general_models import SIMPLEX, TwoPowers
+from general_models import SIMPLEX, TwoPowers, market_of
 from scipy.integrate import quad, solve_ivp
 from scipy.interpolate import make_interp_spline
 
@@ -210,10 +210,17 @@ def test_each_kind_of_limit_is_certified(changes):
     assert -1e-6 < report.loss_share < 2e-5
 
 
+def idle_factor(t, y):
+    return 0.02, [0.04], [[0.157, 0]], -0.3 * y, [[0, 0.1]]
+
+
 @pytest.mark.slow
-def test_a_factor_that_predicts_nothing_changes_nothing():
+@pytest.mark.parametrize("market", [with_factor(SHORT, 0.0).market, market_of(idle_factor)])
+def test_a_factor_that_predicts_nothing_changes_nothing(market):
     t, factors = np.linspace(0, 11, 9), np.linspace(-0.3, 0.3, 9)[:, None]
-    ours = pg.solve(with_factor(SHORT, 0.0)).control(pg.States(t, RATIOS, factors, income=1))
+    domain = None if isinstance(market, pg.Market) else pg.Domain(factors=(-0.3, 0.3))
+    policy = pg.solve(replace(SHORT, market=market), domain=domain)
+    ours = policy.control(pg.States(t, RATIOS, factors, income=1))
     plain = solved(SHORT).control(pg.States(t, RATIOS, income=1))
     assert ours.weights == pytest.approx(plain.weights, abs=2e-3)
     assert ours.consumption == pytest.approx(plain.consumption, rel=1e-3)

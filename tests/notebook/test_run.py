@@ -2,6 +2,8 @@
 
 import io
 import json
+import re
+import textwrap
 from pathlib import Path
 
 import matplotlib.figure
@@ -120,8 +122,8 @@ def test_a_cell_with_imports_and_expressions_is_checked_too(tmp_path):
 
 
 def test_the_manuals_example_runs(tmp_path, monkeypatch):
-    manual = (Path(pg.__file__).parent / "README.md").read_text("utf-8")
-    example = manual.split("```python")[1].split("```")[0]
+    manual = (Path(pg.__file__).parent / "api.rst").read_text("utf-8")
+    example = textwrap.dedent(re.search(r"code-block:: python\n((?:\n|   .*\n)+)", manual)[1])
     monkeypatch.setattr("pgdpo_lib.notebook.results.project_root", lambda: tmp_path)
     exec(example, namespace := {})
     assert repr(namespace["run"].parameters["gamma"]) == "3.0"

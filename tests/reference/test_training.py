@@ -38,7 +38,7 @@ def test_training_moves_towards_the_optimum():
 
 
 def gradient(model, actor, seed, direct):
-    budget = model.steps, model.batch, np.random.default_rng(seed), "cpu"
+    budget = model.steps, model.batch, np.random.default_rng(seed)
     parameters = list(actor.networks.requires_grad_().parameters())
     payoff = objective.mean_payoff(actor, model.domain, *budget, direct)
     return torch.cat([part.ravel() for part in torch.autograd.grad(payoff, parameters)]).numpy()

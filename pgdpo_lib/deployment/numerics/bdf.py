@@ -96,7 +96,8 @@ def integrate(
             continue
         if last > start:  # the first step has nothing to be checked against, until the second
             # The next divided difference tells the error that each order would have made.
-            errors = system.norm(differences[2:]) * (spans / gains)[1:-1] / (scale * tolerance)
+            errors = system.norm(differences[2:]) * (spans[1:-1] / gains[1:-1])
+            errors /= scale * tolerance
             is_accurate, order, growth = _adapt(np.nan_to_num(errors, nan=1e30), order)
             step *= growth
             if step < 1e-12 * max(last, 1e-6) or (is_accurate and scale > _EXPLOSION * system.unit):

@@ -21,10 +21,23 @@ from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 
 class Policy(FeedbackRule):
-    """What `solve` returns. It is accurate in `domain`, and feasible everywhere.
+    """What `solve` returns: a rule that is accurate in its domain, and feasible at every state.
 
-    `changes` holds the most that the sweep moved a slice of the adjoint after decoding it.
-    `program` is not used, since the policy builds its own.
+    Its calls take `t` in years from the start, `wealth` and any `income` in money, each a scalar or
+    (B,), and `factors` as (k,), (B, k) or by name.
+
+    Args:
+        problem: the one that was solved.
+        field: the log of the adjoint, as a function of the state.
+        converged: False after a single round.
+        changes: the most that the sweep moved a slice of the adjoint after decoding it.
+        program: not used, since the policy builds its own.
+        domain: where it is accurate.
+
+    Example:
+        >>> pg.solve(problem).save("policy.npz")
+        >>> pg.Policy.load("policy.npz").consumption(t=0, wealth=[1, 2])
+        array([0., 0.])
     """
 
     def __init__(
@@ -46,7 +59,7 @@ class Policy(FeedbackRule):
 
     @property
     def rounds(self) -> int:
-        """The rounds of harvest and recovery behind this policy."""
+        """The rounds of harvest and recovery: 2 at the optimum, a forecast and its correction."""
         return 1 + len(self.changes)
 
     def __repr__(self) -> str:
@@ -55,7 +68,7 @@ class Policy(FeedbackRule):
         return f"Policy({self.problem.market.n} assets, {state} after {self.rounds} rounds{hedge})"
 
     def myopic(self) -> "Policy":
-        """The same consumption, with weights that ignore changes in the factors."""
+        """The same policy without its hedge against the factors. It still hedges any income."""
         policy = copy.copy(self)
         policy.hedges = False
         return policy
@@ -87,7 +100,11 @@ class Policy(FeedbackRule):
 
     @classmethod
     def load(cls, path: str | Path, *, problem: Problem | None = None) -> "Policy":
-        """Read what `save` wrote. A `problem` that holds the user's code must be passed again."""
+        """Read what `save` wrote, from `path`. No code in the file is run.
+
+        A `problem` with your own market, utility, bounds, growth or hazard must be passed again. It
+        is refused unless it gives the stored values, to seven digits, at 256 states of the domain.
+        """
         problem, field, domain, (converged, changes, hedges) = read_policy(path, problem)
         policy = cls(problem, field, converged=converged, changes=changes, domain=domain)
         return policy if hedges else policy.myopic()

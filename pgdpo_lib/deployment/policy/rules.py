@@ -155,9 +155,12 @@ class FeedbackRule:
 
 
 class FixedWeights(FeedbackRule):
-    """Rebalance to the same `weights` always.
+    """A policy to compare with, which always rebalances to the same weights.
 
-    `consumption` is a yearly rate C / X, or a function such as another policy's `consumption`.
+    Args:
+        problem: the one that it acts in.
+        weights: (n,), or by name.
+        consumption: a yearly rate C / X, or a function such as another policy's `consumption`.
     """
 
     def __init__(

@@ -17,9 +17,13 @@ MAX_PATH_POINTS = 20_000_000
 
 
 class Paths(NamedTuple):
-    """`times` (J,), `wealth` and `consumption` (paths, J), and `factors` (paths, J, k).
+    """Simulated lives at J times. In a problem with income, the attribute `income` is (paths, J).
 
-    In a problem with income, the attribute `income` (paths, J) holds that too.
+    Args:
+        times: (J,), in years.
+        wealth: (paths, J).
+        consumption: (paths, J), the amount a year.
+        factors: (paths, J, k).
     """
 
     times: Array
@@ -44,9 +48,23 @@ def simulate(
     steps: int | None = None,
     income: float | None = None,
 ) -> Paths:
-    """Follow `policy` from time `t` to the horizon, rebalancing `steps` times, or monthly.
+    """Follow a policy from one state to the horizon. The `Paths` are those of someone who survives.
 
-    The paths are those of someone who lives that long.
+    Args:
+        problem: with any constraints but `Smooth`.
+        policy: an actor, or any object with `weights(t, wealth, factors)` and, if the problem has
+            it, `consumption`. They are passed `income=` if they take it.
+        wealth: at the start, in money.
+        factors: (k,), at the start.
+        seed: of the shocks.
+        t: the start, in years.
+        paths: how many.
+        steps: at which the policy acts; by default monthly.
+        income: the yearly flow at the start, in a problem that has one.
+
+    Example:
+        >>> pg.simulate(problem, pg.FixedWeights(problem, [0.6, 0.4]), seed=0, paths=5).wealth.shape
+        (5, 121)
     """
     paths, start = whole("paths", paths), single_state(problem, t, wealth, factors, income)
     steps = max(12, round(12 * (problem.horizon - t))) if steps is None else whole("steps", steps)
