@@ -9,6 +9,7 @@ from .model.domain import Domain
 from .model.feasible_set import InfeasibleError
 from .model.income import Income
 from .model.market import Coefficients, Diffusion, Factors, Market
+from .model.mortality import LifeTable
 from .model.problem import Consumption, Problem
 from .model.states import Control, States
 from .model.transition import step
@@ -54,11 +55,11 @@ __all__ = [
     "Calibration", "Chart", "Coefficients", "Consumption", "Control", "Count", "CushionRule",
     "DataWarning", "Device", "Diffusion", "Domain", "EvenCount", "Factors", "FixedWeights",
     "FullyInvested", "GroupLimit", "HJB", "HPINN", "Hamiltonian", "HoldOut", "Income",
-    "InfeasibleError", "Levels", "Leverage", "Linear", "LongOnly", "Market", "Merton", "Natural",
-    "NoBorrowing", "Paths", "Policy", "Positive", "Problem", "ProportionalCap", "ProportionalChart",
-    "QuadraticProgram", "Range", "Recovery", "Reference", "Report", "Riccati", "Rule", "Run",
-    "SampleSize", "Shift", "Smooth", "Softmax", "Softplus", "States", "Subsistence", "Utility",
-    "VolatilityCap", "WeightBounds", "calibrate", "cap_model", "constraints_from",
+    "InfeasibleError", "Levels", "Leverage", "LifeTable", "Linear", "LongOnly", "Market", "Merton",
+    "Natural", "NoBorrowing", "Paths", "Policy", "Positive", "Problem", "ProportionalCap",
+    "ProportionalChart", "QuadraticProgram", "Range", "Recovery", "Reference", "Report", "Riccati",
+    "Rule", "Run", "SampleSize", "Shift", "Smooth", "Softmax", "Softplus", "States", "Subsistence",
+    "Utility", "VolatilityCap", "WeightBounds", "calibrate", "cap_model", "constraints_from",
     "describe_reading", "diagnose", "estimate_shift", "evaluate", "factor_model", "hardware",
     "harvest_levels", "hold_out", "kkt_consumption", "kkt_portfolio", "known_before", "legible",
     "multifactor_model", "no_short_model", "nrmse", "outer_paths", "panels", "payoff",

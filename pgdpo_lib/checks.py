@@ -80,6 +80,14 @@ def unique_names(name: str, labels: Iterable[Hashable]) -> tuple[Hashable, ...]:
     return labels
 
 
+def as_vector(value: Any) -> Any:
+    """A table of one row or one column as a Series. Anything else is left as it is."""
+    if isinstance(value, pd.DataFrame) and 1 in value.shape:
+        is_row = value.shape[1] > 1 or not _is_labelled(value.index)
+        return value.iloc[0] if is_row and len(value) == 1 else value.iloc[:, 0]
+    return pd.Series(value) if isinstance(value, Mapping) else value
+
+
 def _is_labelled(axis: pd.Index) -> bool:
     return not axis.equals(pd.RangeIndex(len(axis)))
 
@@ -87,8 +95,7 @@ def _is_labelled(axis: pd.Index) -> bool:
 def names_of(*candidates: tuple[str, Any, int]) -> Names:
     """The labels of the first `(argument name, value, axis)` that has any."""
     for name, value, axis in candidates:
-        if isinstance(value, Mapping):
-            value = pd.Series(value)
+        value = pd.Series(value) if isinstance(value, Mapping) else value
         is_pandas = isinstance(value, pd.Series | pd.DataFrame)
         if is_pandas and axis < value.ndim and _is_labelled(value.axes[axis]):
             return unique_names(name, value.axes[axis])
@@ -97,8 +104,8 @@ def names_of(*candidates: tuple[str, Any, int]) -> Names:
 
 def aligned(name: str, value: Any, shape: tuple[int, ...], names: tuple[Names, ...]) -> Array:
     """An array of the given shape, with labelled axes put in the order of `names`."""
-    if isinstance(value, Mapping):
-        value = pd.Series(value)
+    if len(shape) == 1 or isinstance(value, Mapping):
+        value = as_vector(value)
     if isinstance(value, pd.Series | pd.DataFrame):
         for axis, wanted in enumerate(names[: value.ndim]):
             # 0, 1, 2 are positions, unless the names are those very numbers in another order.
@@ -115,6 +122,7 @@ def aligned(name: str, value: Any, shape: tuple[int, ...], names: tuple[Names, .
                 raise ValueError(f"{name} lacks the names {listing(missing)}")
             value = value.reindex(list(wanted), axis=axis)
     array = floats(name, value)
+    array = array.ravel() if len(shape) == 1 and array.ndim == 2 and 1 in array.shape else array
     if array.shape != shape[: array.ndim] or array.size != math.prod(shape):
         raise ValueError(f"{name} must have shape {shape}, not {array.shape}")
     return array.reshape(shape)

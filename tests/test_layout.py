@@ -15,7 +15,7 @@ THE_PAPER = ["model", "reference", "adjoints", "recovery", "benchmarks"]
 LAYERS = [*SHARED, *THE_PAPER, "deployment", "readers", "calibration", "notebook", "reproduce"]
 STAGES = {
     "deployment": "numerics dynamics solver extensions policy certificate solve evaluate",
-    "readers": "reading frames frequency spelling cells tables returns read",
+    "readers": "reading frequency spelling cells tables returns read",
 }
 SOURCES = {
     ".".join(path.relative_to(LIBRARY).with_suffix("").parts).removesuffix(".__init__"): source

@@ -118,7 +118,9 @@ def calibrate(
     """
     if shrinkage is not None and not 0 <= number("shrinkage", shrinkage) <= 1:
         raise ValueError(f"shrinkage must lie between 0 and 1, not {shrinkage!r}")
-    data = line_up(by_period(returns, risk_free, predictors, frequency, excess, rate_per))
+    periods = by_period(returns, risk_free, predictors, frequency, excess, rate_per)
+    data = line_up(periods)
+    data.warnings += periods.faults
     _check_assets(data, shrinkage)
     dynamics = _predictor_dynamics(data)
     estimates, errors, shrinkage = _estimate(data, dynamics, shrinkage)

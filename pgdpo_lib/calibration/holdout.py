@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.stats import pmean
 
 from pgdpo_lib.calibration.calibrate import calibrate
-from pgdpo_lib.calibration.observations import MIN_OBSERVATIONS, by_period
+from pgdpo_lib.calibration.observations import MIN_OBSERVATIONS, by_period, faults_in
 from pgdpo_lib.checks import number
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.solve import solve
@@ -88,7 +88,7 @@ def hold_out(
     later = rows[round(len(rows) * (1 - share)) :]
     if len(later) < MIN_OBSERVATIONS:
         raise ValueError(f"fewer than {MIN_OBSERVATIONS} usable periods are held out")
-    warn_of(data.warnings)
+    warn_of(data.warnings + faults_in(data.returns.iloc[later]))  # `calibrate` sees the rest
     earlier = data.returns.iloc[: later[0]]  # total returns, whatever they were
     options: Any = {"frequency": frequency, "shrinkage": shrinkage, "rate_per": rate_per or "year"}
     market = calibrate(earlier, risk_free, predictors, excess=False, **options)

@@ -10,9 +10,9 @@ from pgdpo_lib.calibration import availability
 from pgdpo_lib.calibration.cash import doubts_about, excess_columns, yearly_rates
 from pgdpo_lib.checks import listing, unique_names
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
-from pgdpo_lib.readers.frames import with_dates
 from pgdpo_lib.readers.frequency import contradiction, days_apart, frequency_of, periods_per_year
 from pgdpo_lib.readers.returns.calendars import closed_every_week, compounded, shared_frequency
+from pgdpo_lib.readers.returns.suspects import stale_values, unadjusted_splits
 
 MIN_OBSERVATIONS = 12
 _DEFAULT_NAMES = {"returns": "asset", "predictors": "Y", "risk_free": "rate"}
@@ -53,6 +53,7 @@ class Periods:
     bounds: availability.Bounds
     frequency: str
     warnings: list[str]
+    faults: list[str]  # more of them, about the returns themselves
 
 
 def by_period(
@@ -67,7 +68,7 @@ def by_period(
         raise ValueError(f"rate_per={rate_per!r} is not one of 'year' and 'period'")
     returns = _numbers(returns, "returns", MAX_ASSETS)
     as_read = _frequency_as_read(returns)
-    cautions = _check_returns(returns)
+    cautions, faults = _check_returns(returns), faults_in(returns)
     shared_frequency(returns, "compound the faster returns to the slower periods first")
     if frequency != "calendar-daily":
         returns = _without_weekends(returns)
@@ -93,7 +94,7 @@ def by_period(
         series = _numbers(predictors, "predictors", MAX_FACTORS)
         cautions += availability.doubts_about_dating(returns)
     before, after = (availability.known_at(series, at).set_axis(returns.index) for at in bounds)
-    return Periods(returns, rates, before, after, series, bounds, frequency, cautions)
+    return Periods(returns, rates, before, after, series, bounds, frequency, cautions, faults)
 
 
 def line_up(data: Periods) -> Observations:
@@ -144,7 +145,7 @@ def _without_weekends(returns: pd.DataFrame) -> pd.DataFrame:
 
 
 def _numbers(data: pd.Series | pd.DataFrame, argument: str, most: int) -> pd.DataFrame:
-    data = with_dates(data, argument)
+    data = availability.dated_table(data, argument)
     if isinstance(data, pd.Series):
         data = data.to_frame(_DEFAULT_NAMES[argument] if data.name is None else data.name)
     if not 1 <= data.shape[1] <= most:
@@ -207,3 +208,13 @@ def _losses(gaps: pd.DataFrame, is_kept: np.ndarray) -> str:
     if partial := np.count_nonzero(~is_kept & ~gaps.any(axis=1)):
         causes.append(f"{partial} lie in incomplete periods of the slowest predictor")
     return f"{np.count_nonzero(~is_kept)} of {len(gaps)} rows were lost: {listing(causes)}"
+
+
+def faults_in(returns: pd.DataFrame) -> list[str]:
+    """The warnings of stale prices and splits that a file gets, less any that it got when read."""
+    reading = returns.attrs.get("reading", {})
+    may_split = (
+        reading.get("kind") != "prices" and len(returns) > 1 and days_apart(returns.index) < 355
+    )
+    found = (unadjusted_splits(returns) if may_split else []) + stale_values(returns)
+    return [message for message in found if message not in reading.get("warnings", ())]

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from torch import Tensor
 
-from pgdpo_lib.checks import Array, floats, listing, number, unique_names
+from pgdpo_lib.checks import Array, as_vector, floats, listing, number, unique_names
 from pgdpo_lib.model.market import Diffusion
 from pgdpo_lib.model.moving_bound import MovingBound
 
@@ -108,8 +108,9 @@ class GroupLimit(Affine):
     name: str | None = None
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
-        _refuse_table_of_groups(self.assets, market)
-        assets = list(self.assets) if pd.api.types.is_list_like(self.assets) else [self.assets]
+        given = as_vector(self.assets) if isinstance(self.assets, pd.DataFrame) else self.assets
+        _refuse_table_of_groups(given, market)
+        assets = list(given) if pd.api.types.is_list_like(given) else [given]
         if not assets:
             raise ValueError("GroupLimit assets: the group is empty")
         members = np.zeros(market.n)
@@ -245,6 +246,7 @@ def _is_name(asset: Any) -> bool:
 
 
 def _per_asset(argument: str, value: Any, market: Diffusion, default: float) -> list[Any]:
+    value = as_vector(value) if isinstance(value, pd.DataFrame) else value
     if not isinstance(value, Mapping | pd.Series):
         return _broadcast(argument, default if value is None else value, market.n)
     given = list(value.items())
@@ -264,6 +266,7 @@ def _broadcast(argument: str, value: Any, size: int) -> list[Any]:
     if isinstance(value, list | tuple) and len(value) == size and any(map(callable, value)):
         return [_broadcast(f"{argument} {i}", item, 1)[0] for i, item in enumerate(value)]
     array = floats(argument, value, infinite=True)
+    array = array.ravel() if array.shape in ((size, 1), (1, size)) else array
     if array.shape not in ((), (size,)):
         raise ValueError(f"{argument} must be one number or {size}, not shape {array.shape}")
     return np.broadcast_to(array, size).tolist()

@@ -8,7 +8,17 @@ import numpy as np
 import torch
 from torch import Tensor
 
-from pgdpo_lib.checks import Array, Names, OwnsArrays, aligned, floats, listing, names_of, number
+from pgdpo_lib.checks import (
+    Array,
+    Names,
+    OwnsArrays,
+    aligned,
+    as_vector,
+    floats,
+    listing,
+    names_of,
+    number,
+)
 from pgdpo_lib.model.states import States
 
 MAX_ASSETS = 2000
@@ -72,6 +82,7 @@ class Factors:
     def __init__(
         self, loading: Any, speed: Any, mean: Any, covariance: Any, return_covariance: Any
     ) -> None:
+        speed, mean = as_vector(speed), as_vector(mean)
         self.names = names_of(
             ("loading", loading, 1),
             ("speed", speed, 0),
@@ -79,7 +90,8 @@ class Factors:
             ("factor covariance", covariance, 0),
             ("return_covariance", return_covariance, 1),
         )
-        speeds = np.atleast_1d(floats("speed", _values(speed)))
+        speeds = np.atleast_1d(floats("speed", speed))
+        speeds = speeds.ravel() if speeds.size > 1 and 1 in speeds.shape else speeds
         k, axes = max(len(self.names or ()), len(speeds)), min(speeds.ndim, 2)
         if not 1 <= k <= MAX_FACTORS:
             raise ValueError(f"factors: 1 to {MAX_FACTORS} are supported, not {k}")
@@ -98,13 +110,14 @@ class Factors:
 class Market(Diffusion, OwnsArrays):
     """Excess returns `excess_return + loading @ Y` with a constant covariance.
 
-    Labelled inputs are aligned by name, and kept as arrays in the order of `assets`. Without
-    factors, k = 0 and the factor arrays (`loading`, `speed`, ...) are empty.
+    Labelled inputs are aligned by name, and kept as arrays in the order of `assets`. A table of one
+    row or column counts as a vector. Without factors, k = 0 and the factor arrays (`loading`,
+    `speed`, ...) are empty.
 
     A covariance that is asymmetric, indefinite or singular is refused, with its smallest
     eigenvalue. There are warnings for a condition number above 1e6, and for signs of mixed units:
     an asset's Sharpe ratio above 3, all of them below 0.02, a median volatility above 300%, or a
-    rate above 50%.
+    rate above 50%. There is also one for a correlation matrix in place of the covariance.
 
     Args:
         excess_return: (n,), expected returns above the rate, a year, in decimals; n <= 2,000.
@@ -128,7 +141,8 @@ class Market(Diffusion, OwnsArrays):
         if factors is not None and not isinstance(factors, Factors):
             raise ValueError(f"factors must be a Factors object or None, not {factors!r}")
         self.factors = factors
-        self.n = n = floats("excess_return", _values(excess_return)).size
+        excess_return = as_vector(excess_return)
+        self.n = n = floats("excess_return", excess_return).size
         self.k = k = len(factors.speed) if factors else 0
         if not 1 <= n <= MAX_ASSETS:
             raise ValueError(f"excess_return: 1 to {MAX_ASSETS} assets are supported, not {n}")
@@ -198,7 +212,15 @@ class Market(Diffusion, OwnsArrays):
         volatility = np.sqrt(np.diag(self.covariance))
         swing = np.sqrt(((self.loading @ self.stationary_covariance) * self.loading).sum(1))
         sharpe = np.abs(self.expected_excess(self.factor_mean)) / volatility
-        if sharpe.max() > 3:
+        advice = "are excess_return, covariance and risk_free all yearly, and all in decimals "
+        advice += "rather than percent?"
+        if self.n > 1 and np.allclose(volatility, 1, 0, 1e-6):
+            doubt = "every variance is 1"
+            advice = "is this a correlation matrix? Multiply it by np.outer(volatility, volatility)"
+        elif 0.9 < self.risk_free < 1.3:
+            doubt = f"risk_free is {self.risk_free:.0%} a year"
+            advice = f"is that a gross return? The rate would then be {self.risk_free - 1:.4g}"
+        elif sharpe.max() > 3:
             asset = (self.assets or range(self.n))[sharpe.argmax()]
             doubt = f"asset {asset} has a yearly Sharpe ratio of {sharpe.max():.3g}"
         elif 0 < (sharpe + swing / volatility).max() < 0.02:
@@ -209,11 +231,7 @@ class Market(Diffusion, OwnsArrays):
             doubt = f"risk_free is {self.risk_free:.0%} a year"
         else:
             return
-        warnings.warn(
-            f"{doubt}: are excess_return, covariance and risk_free all yearly, and all in "
-            "decimals rather than percent?",
-            stacklevel=3,
-        )
+        warnings.warn(f"{doubt}: {advice}", stacklevel=3)
 
 
 def is_affine(market: Diffusion) -> TypeGuard[Market]:
@@ -257,10 +275,6 @@ def coefficients_at(market: Diffusion, states: States) -> Coefficients:
 
 def _square(speed: Array) -> Array:
     return speed if speed.ndim == 2 else np.diag(speed)
-
-
-def _values(vector: Any) -> Any:
-    return list(vector.values()) if isinstance(vector, dict) else vector
 
 
 def _covariance(name: str, value: Any, size: int, names: Names) -> Array:

@@ -1,5 +1,7 @@
 """The portfolio problem."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import partial
@@ -79,13 +81,13 @@ class Problem:
         market: a `Market`, or any `Diffusion`.
         utility: U, such as `CRRA(5)`.
         horizon: T, in years.
-        discount: the yearly rate of impatience, such as 0.03.
+        discount: the yearly rate of impatience, such as 0.03. One above 0.5 gets a warning.
         constraints: a list of limits on the weights.
         consumption: a `Consumption`. Without it, only final wealth counts.
         bequest: the weight on final wealth, which may be 0 with consumption.
         income: an `Income`. Wealth may then be zero, but not negative.
-        mortality: a yearly hazard: a number or a function of t. At death, wealth is valued as at
-            the horizon.
+        mortality: a `LifeTable`, or a yearly hazard as a number or a function of t. At death,
+            wealth is valued as at the horizon.
 
     Example:
         >>> limits = [pg.LongOnly(), pg.WeightBounds(upper={"Bonds": 0.3})]
@@ -121,6 +123,7 @@ class Problem:
         settle("bequest", number("bequest", self.bequest, at_least=0))
         settle("constraints", tuple(self.constraints or ()))
         settle("feasible", FeasibleSet.of(self.constraints, self.market))
+        _warn_of_wrong_form(self.discount)
         if not (self.bequest or self.consumption):
             raise ValueError(
                 "bequest must be greater than 0 without consumption, or nothing counts"
@@ -158,6 +161,16 @@ class Problem:
         if any(isinstance(constraint, Smooth) for constraint in self.constraints):
             raise ValueError(f"constraints: {purpose} cannot take Smooth; use the barrier decoder")
         return self.feasible.fixed(purpose)
+
+
+def _warn_of_wrong_form(discount: float) -> None:
+    if discount <= 0.5:
+        return
+    if discount <= 1:
+        meant = f"a discount factor, which stands for the rate {abs(math.log(discount)):.4g}"
+    else:
+        meant = f"a percentage, which stands for the rate {discount / 100:.4g}"
+    warnings.warn(f"discount is a yearly rate, and {discount:g} looks like {meant}", stacklevel=4)
 
 
 def refuse_life_cycle(problem: Problem, purpose: str) -> None:

@@ -12,6 +12,7 @@ from pgdpo_lib.checks import Array, Names
 from pgdpo_lib.model.constraints import Constraint, Leverage, Linear, Smooth, VolatilityCap
 from pgdpo_lib.model.income import Income, return_covariance
 from pgdpo_lib.model.market import Factors, Market, is_affine
+from pgdpo_lib.model.mortality import LifeTable
 from pgdpo_lib.model.problem import Consumption, Problem
 from pgdpo_lib.model.utility import CRRA, Subsistence
 
@@ -31,9 +32,14 @@ def own_code(problem: Problem) -> list[str]:
         "constraints": is_smooth or bool(problem.feasible.moving),
         "consumption": bool(problem.consumption and problem.consumption._moves),
         "income growth": bool(problem.income and callable(problem.income.growth)),
-        "mortality": callable(problem.mortality),
+        "mortality": callable(problem.mortality) and type(problem.mortality) is not LifeTable,
     }
     return [name for name, is_own in parts.items() if is_own]
+
+
+def may_jump_in_time(problem: Problem) -> bool:
+    """Whether some part is a function of time that need not be smooth."""
+    return callable(problem.mortality) or bool(set(own_code(problem)) - {"utility"})
 
 
 def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
@@ -56,7 +62,9 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
     if isinstance(utility, Subsistence):
         header["level"] = float(utility.level)
     arrays = {name: getattr(market, name) for name in _RETURNS + _FACTORS}
-    if problem.mortality:
+    if isinstance(table := problem.mortality, LifeTable):
+        header["age"], arrays["life_table"] = table.age, table.dying.reset_index().to_numpy(float)
+    elif problem.mortality:
         header["mortality"] = problem.mortality
     if income := problem.income:
         terms = {name: getattr(income, name) for name in _INCOME}
@@ -80,6 +88,8 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
     constraints += [Leverage(header["leverage"])] if header["leverage"] else []
     constraints += [VolatilityCap(header["volatility"])] if header["volatility"] else []
     terms = {name: header[name] for name in _NUMBERS} | {"mortality": header.get("mortality", 0.0)}
+    if "age" in header:
+        terms["mortality"] = LifeTable(dict(arrays["life_table"]), header["age"])
     if "income" in header:
         terms["income"] = Income(**header["income"], return_covariance=arrays["income_covariance"])
     if header["min_rate"] is not None:

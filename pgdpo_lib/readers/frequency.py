@@ -1,10 +1,11 @@
 """How often dated data is observed."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, listing
-from pgdpo_lib.readers.frames import with_dates
 from pgdpo_lib.readers.reading import AmbiguousDataError
 
 LONGEST_CLOSURE = 14  # in days: exchanges have shut for up to twelve
@@ -94,3 +95,18 @@ def _mostly(is_regular: Array, gaps: Array) -> bool:
     """Allow a few holes of any length, or many that together take a small part of the time."""
     few = np.count_nonzero(~is_regular) <= min(5, len(gaps) / 3)
     return bool(few or (is_regular.mean() >= 0.8 and gaps[is_regular].sum() >= 0.75 * gaps.sum()))
+
+
+def with_dates(data: Any, argument: str) -> Any:
+    """Return the data oldest first, on distinct calendar days without a time zone."""
+    data = pd.DataFrame(index=data) if isinstance(data, pd.Index) else data
+    if not isinstance(data, pd.Series | pd.DataFrame):
+        raise ValueError(f"{argument} must be a dated pandas table, not {type(data).__name__}")
+    index = data.index.end_time if isinstance(data.index, pd.PeriodIndex) else data.index
+    index = pd.DatetimeIndex(index) if index.inferred_type == "date" else index
+    if not isinstance(index, pd.DatetimeIndex) or index.hasnans:
+        raise ValueError(f"{argument} needs a date on every row: give it a DatetimeIndex")
+    index = index.tz_localize(None).normalize().as_unit("us")
+    if not index.is_unique:
+        raise ValueError(f"{argument} has two rows for {index[index.duplicated()][0]:%Y-%m-%d}")
+    return data.set_axis(index).sort_index()

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
@@ -12,6 +12,8 @@ from pgdpo_lib.readers.frequency import periods_per_year
 from pgdpo_lib.readers.reading import Reading
 from pgdpo_lib.readers.returns.conversion import as_returns, as_series
 from pgdpo_lib.readers.tables.dated_table import Table, read_table
+
+Source: TypeAlias = str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
 
 _CHOICES = {
     "kind": ("prices", "returns"),
@@ -25,7 +27,7 @@ _CHOICES = {
 
 
 def read_returns(
-    path: str | PathLike[str],
+    path: Source,
     *,
     kind: str | None = None,
     units: str | None = None,
@@ -89,7 +91,7 @@ def read_returns(
 
 
 def read_series(
-    path: str | PathLike[str],
+    path: Source,
     *,
     units: str | None = None,
     frequency: str | None = None,
@@ -127,11 +129,12 @@ def _check_options(frequency: str | None, **options: object) -> None:
 @contextmanager
 def _table(path: Any, of_assets: bool, columns: Any, *options: Any) -> Iterator[Table]:
     """The dated table, with the file's name before every refusal. `options` are `Reading`'s."""
-    if not isinstance(path, str | PathLike):
-        raise ValueError(f"path must be the name of a file, not {type(path).__name__}")
+    if not (isinstance(path, str | PathLike | pd.DataFrame | pd.Series) or hasattr(path, "read")):
+        raise ValueError(f"path must be a file or a pandas table, not {type(path).__name__}")
+    path = Path(path).expanduser() if isinstance(path, str | PathLike) else path
     names = [columns] if isinstance(columns, str) else columns
     wanted = None if names is None else [str(name) for name in names]
-    reading = Reading(Path(path).expanduser(), of_assets, wanted, *options)
+    reading = Reading(path, of_assets, wanted, *options)
     _check_options(None, dayfirst=reading.dayfirst, decimal=reading.decimal)
     try:
         yield read_table(reading)

@@ -29,17 +29,20 @@ def warn_of(messages: Iterable[str], stacklevel: int = 2) -> None:
 class Reading:
     """The options that bear on finding the numbers, and what each step then decides."""
 
-    file: Path
+    source: Any  # a `Path`, an open file or a pandas table
     of_assets: bool  # rates and predictors may lie in order, or rise evenly, and still be wanted
-    wanted: list[str] | None
-    field: str | None
-    table: int | str | None
-    sheet: int | str | None
-    dayfirst: bool | None
-    encoding: str | None
-    decimal: str | None
+    wanted: list[str] | None = None
+    field: str | None = None
+    table: int | str | None = None
+    sheet: int | str | None = None
+    dayfirst: bool | None = None
+    encoding: str | None = None
+    decimal: str | None = None
 
     def __post_init__(self) -> None:
+        name = "table" if isinstance(self.source, pd.Series | pd.DataFrame) else self.source
+        name = getattr(name, "name", name)
+        self.file = Path(name if isinstance(name, str) else "file")  # only to name things by
         self.fields: list[str] = []  # those read, where an asset has several
         self.are_closes = False
         self.facts: dict[str, Any] = {"file": self.file.name}  # for `describe_reading`

@@ -40,3 +40,23 @@ def assert_same(found, expected):
     assert list(found.columns) == list(expected.columns)
     assert list(found.index) == list(expected.index)
     np.testing.assert_allclose(found, expected, atol=1e-12)
+
+
+SAVINGS = {
+    "plain": {},
+    "semicolons": {"separator": ";", "mark": ",", "end": "\r\n"},
+    "tabs in capitals": {"separator": "\t", "case": str.upper, "end": "\r"},
+    "quoted commas in lower case": {"mark": ",", "case": str.lower},
+    "every other line blank": {"separator": "|", "end": "\r\r\n"},
+}
+
+
+def resaved(rows, saving="plain"):
+    """Rows of cells as the bytes of a text file."""
+    how = {"separator": ",", "mark": ".", "end": "\n", "case": str} | SAVINGS[saving]
+
+    def spelt(cell):
+        text = str(cell).replace(".", how["mark"]) if isinstance(cell, float) else str(cell)
+        return how["case"](f'"{text}"' if how["separator"] in text else text)
+
+    return "".join(how["separator"].join(map(spelt, row)) + how["end"] for row in rows).encode()

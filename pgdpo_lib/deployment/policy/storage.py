@@ -15,7 +15,7 @@ from pgdpo_lib.files import load_archive, save_archive
 from pgdpo_lib.model import Domain, Problem, States, consumption_rates, support_of
 from pgdpo_lib.model.serialisation import from_record, own_code, to_record
 
-_FORMAT, _VERSION = "pgdpo policy", 2
+_FORMAT, _VERSION = "pgdpo policy", 3  # which adds a life table to format 2
 _AXIS = ("span", "outlay", "final", "interest")
 _STATUS = ("converged", "changes", "hedges")
 _Signature = dict[str, Array]

@@ -15,7 +15,8 @@ from pgdpo_lib.deployment.numerics.sweep import Sweep
 from pgdpo_lib.deployment.solver.adjoint import last_moment
 from pgdpo_lib.deployment.solver.factor_placement import place_factors
 from pgdpo_lib.deployment.solver.setting import Setting
-from pgdpo_lib.model import Domain, Problem, States, consumption_rates, own_code
+from pgdpo_lib.model import Domain, Problem, States, consumption_rates
+from pgdpo_lib.model.serialisation import may_jump_in_time
 
 Equation = Callable[[States, Jet], RightSide]
 
@@ -96,8 +97,7 @@ class Grid:
         def at_time(time_left: float, jet: Jet) -> RightSide:
             return equation(self.states(time_left), jet)
 
-        # The user's functions may change abruptly in time, and a step must not pass over that.
-        fewest = 64 if may_jump or set(own_code(self.problem)) - {"utility"} else 8
+        fewest = 64 if may_jump or may_jump_in_time(self.problem) else 8  # not to pass over a jump
         looseness, most = (10, 600) if may_jump else (1, 10_000)
         sweep = Sweep(self.points, at_time, power, self.problem.horizon, fewest, self.nonlinear)
         return sweep.run(final, skipped, looseness * self.tolerance, most, task)

@@ -13,7 +13,7 @@ from pgdpo_lib.readers.cells.grid import check_size
 ZIP = b"PK\x03\x04"
 _STREAMS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"BZh": bz2.open, b"\xfd7zXZ": lzma.open}
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods")
+_TABLES = (".csv", ".tsv", ".xlsx", ".xls", ".ods", ".dta", ".parquet")
 _MOST_MEMBERS = 10_000
 
 
@@ -21,7 +21,7 @@ def unpacked(content: bytes) -> bytes:
     """Return the data file inside an archive. A workbook, itself an archive, stays whole."""
     for mark, opened in _STREAMS.items():
         if content.startswith(mark):
-            content = _up_to_the_limit(opened(io.BytesIO(content)))
+            content = read_within_limit(opened(io.BytesIO(content)))
     for _ in range(2):  # a zipped workbook is an archive in an archive
         if not content.startswith(ZIP):
             return content
@@ -44,17 +44,17 @@ def member_of(archive: zipfile.ZipFile, name: str) -> bytes:
     """The size that an archive states for a member may be false."""
     member = archive.getinfo(name)
     if member.compress_type != zipfile.ZIP_BZIP2:
-        return _up_to_the_limit(archive.open(member))
+        return read_within_limit(archive.open(member))
     # zipfile unpacks 4 kB at a time, which bzip2 can blow up to gigabytes. bz2 stops when told.
     packed = zipfile.ZipInfo(member.orig_filename)
     packed.header_offset, packed.flag_bits = member.header_offset, member.flag_bits
     packed.file_size = packed.compress_size = member.compress_size
-    return _up_to_the_limit(bz2.open(archive.open(packed)))
+    return read_within_limit(bz2.open(archive.open(packed)))
 
 
-def _up_to_the_limit(stream: Any) -> bytes:
+def read_within_limit(stream: Any) -> bytes:
     content = io.BytesIO()
     while piece := stream.read(4096):
-        content.write(piece)
+        content.write(piece.encode() if isinstance(piece, str) else piece)
         check_size(content.tell(), "bytes", " unpacked")
     return content.getvalue()

@@ -21,6 +21,11 @@ def check_size(size: int, unit: str, when: str = "") -> None:
         raise ValueError(f"it has at least {size:,} {unit}{when}, and the limit is {limit:,}")
 
 
+def check_shape(rows: int, columns: int) -> None:
+    for size, unit in ((rows, "rows"), (columns, "columns"), (rows * columns, "cells")):
+        check_size(size, unit)
+
+
 def factorized(column: str) -> tuple[Array, list[str]]:
     """For a column with a cell a line, each cell's place among its distinct cells, and those."""
     seen: dict[str, int] = {}
@@ -43,6 +48,7 @@ class Grid:
     encoding: str | None = None
     day_zero: datetime.date = datetime.date(1899, 12, 30)  # of dates that are stored as numbers
     notes: tuple[str, ...] = ()
+    first_column: int = 0  # in the file, of which this may be a part
 
     def cells(self, row: int) -> list[str]:
         return self.rows[row].split(JOINT)

@@ -1,36 +1,50 @@
-"""From a file on disk to grids of text cells: encodings and separators."""
+"""From any source to grids of text cells: what kind it is, and a text's encoding and separator."""
 
 import csv
+import io
 import re
 from collections.abc import Generator
+from pathlib import Path
+from typing import Any
 
-from pgdpo_lib.readers.cells.archives import ZIP, unpacked
+import pandas as pd
+
+from pgdpo_lib.readers.cells.archives import ZIP, read_within_limit, unpacked
+from pgdpo_lib.readers.cells.frames import STORED, frame_grid, stored_frame
 from pgdpo_lib.readers.cells.grid import JOINT, LIMITS, Grid, check_size
 from pgdpo_lib.readers.cells.workbooks import XLS, sheet_grids
 from pgdpo_lib.readers.reading import AmbiguousDataError, Reading
 from pgdpo_lib.readers.spelling import may_be_date
 
 _SEPARATORS = "\t;|,"  # the comma is last because it also stands inside numbers and dates
+_OTHER_KINDS = {  # by how they start
+    "a web page or XML": r"(?i)\s*<(!doctype|\?xml|html|table)",
+    "a JSON file": r'\s*(\{\s*["}]|\[\s*[\[{"\]])',
+    "a PDF file": "%PDF",
+    "a pickle, which is never loaded": "\x80[\2-\5]",
+    "a SAS or SPSS file": r"\0{12}\xc2\xea\x81`|HEADER RECORD\*|\$FL[23]",
+    "an R or MATLAB file": r"RD[XA]\d\n|X\n\0|MATLAB \d\.\d MAT",
+    "a Feather, HDF5 or NumPy file": "ARROW1|FEA1|\x89HDF|\x93NUMPY",
+    "an SQLite database": "SQLite format 3",
+}
+_CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _HEAD = 2_000_000  # bytes from which the separator is judged
 
 
 def load_grids(reading: Reading) -> Generator[Grid, None, None]:
     """Yield the one grid of a text file, or a grid for each sheet that may hold the data."""
-    path, sheet, encoding = reading.file, reading.sheet, reading.encoding
-    if not path.is_file():
-        raise ValueError(f"there is no such file (looked for {path.absolute()})")
-    check_size(path.stat().st_size, "bytes")
-    try:
-        content = unpacked(path.read_bytes())
-    except ValueError:
-        raise
-    except Exception as error:  # each packer has errors of its own
-        raise ValueError(f"the file cannot be opened or is damaged: {error}") from error
+    source, sheet, encoding = reading.source, reading.sheet, reading.encoding
+    content = (
+        b"" if (is_frame := isinstance(source, pd.DataFrame | pd.Series)) else _content(source)
+    )
     if content.startswith((ZIP, XLS)):
         yield from sheet_grids(content, sheet)
     elif sheet is not None:
         raise ValueError(f"sheet={sheet!r} was given, but the file is not a workbook")
+    elif is_frame or STORED.match(content):
+        yield frame_grid(source if is_frame else stored_frame(content))
     else:
+        encoding = "utf-8" if isinstance(source, io.TextIOBase) else encoding  # as we encoded it
         encodings = [encoding] if encoding else _likely_encodings(content)
         separator = _separator(content[:_HEAD], encodings[0])
         _check_text_size(content, separator)
@@ -39,6 +53,22 @@ def load_grids(reading: Reading) -> Generator[Grid, None, None]:
         rows = _rows(text, separator)
         del text
         yield Grid(rows, None, separator, encoding)
+
+
+def _content(source: Any) -> bytes:
+    """The unpacked bytes of a path, or of an open file from where it stands."""
+    if is_path := isinstance(source, Path):
+        if not source.is_file():
+            raise ValueError(f"there is no such file (looked for {source.absolute()})")
+        check_size(source.stat().st_size, "bytes")
+    try:
+        return unpacked(source.read_bytes() if is_path else read_within_limit(source))
+    except UnicodeError as error:
+        raise ValueError(f"open it in binary mode, with 'rb' ({error})") from None
+    except ValueError:
+        raise
+    except Exception as error:  # each packer has errors of its own
+        raise ValueError(f"the file cannot be opened or is damaged: {error}") from error
 
 
 def _likely_encodings(content: bytes) -> list[str]:
@@ -53,12 +83,15 @@ def _likely_encodings(content: bytes) -> list[str]:
 def _separator(head: bytes, encoding: str) -> str:
     """Under the right separator, a date stands in a cell of its own."""
     try:
-        lines = head.decode(encoding, "replace").lstrip("\ufeff").splitlines()
+        lines = (text := head.decode(encoding, "replace").lstrip("\ufeff")).splitlines()
     except LookupError:
         raise ValueError(f"encoding={encoding!r} is not a known text encoding") from None
     sample = [line[:2000] for line in lines[:: len(lines) // 100 + 1] + lines[:100]]
-    if re.match(r"\s*<(!doctype|\?xml|html|table)", "".join(sample[:1]), re.I):
-        raise ValueError("this is a web page or XML, whatever its name: save it as CSV or .xlsx")
+    starts = text[:2000], head[:100].decode("latin-1")
+    kinds = [kind for kind, mark in _OTHER_KINDS.items() if any(re.match(mark, s) for s in starts)]
+    kinds += ["a binary file"] * (len(_CONTROL.findall(starts[0])) > len(starts[0]) / 50)
+    if kinds:
+        raise ValueError(f"this is {kinds[0]}, whatever its name: save it as CSV or .xlsx")
 
     def dated_lines(mark: str) -> int:
         cell = re.compile(rf'\s*"([^"]*)"|([^{mark}]+)')
@@ -86,19 +119,15 @@ def _check_text_size(content: bytes, separator: str) -> None:
 def _decoded(content: bytes, encodings: list[str]) -> tuple[str, str]:
     for name in encodings:
         try:
-            text = content.decode(name)
+            return content.decode(name).lstrip("\ufeff"), name
         except UnicodeError as error:
             failure = str(error)
-        else:
-            if "\0" in text:
-                raise ValueError("this is a binary file, neither CSV text nor a workbook")
-            return text.lstrip("\ufeff"), name
     raise AmbiguousDataError(f"it is not text in a known encoding ({failure}): pass encoding=")
 
 
 def _rows(text: str, separator: str) -> list[str]:
     if not text or text.isspace():
-        raise ValueError("the file is empty")
+        raise ValueError("the file is empty, or was open and already read to its end")
     if "\r" in text:
         text = text.replace("\r\n", "\n").replace("\r", "\n")
     if separator == " ":

@@ -4,7 +4,6 @@ calamine holds every cell between a sheet's corners, and ends its process if mem
 of a few kilobytes can cause that, so it runs in a process of its own, `sheet_server.py`.
 """
 
-import datetime
 import io
 import json
 import os
@@ -14,16 +13,18 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import replace
+from datetime import date
 from pathlib import Path
 from subprocess import PIPE, Popen
+from typing import Any
 
 from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.cells.archives import member_of
-from pgdpo_lib.readers.cells.grid import LIMITS, Grid, check_size
+from pgdpo_lib.readers.cells.grid import LIMITS, Grid, check_shape, check_size
 
 XLS = b"\xd0\xcf\x11\xe0"
 _MEMORY = 950_000_000
+_FROM_1904: Any = {"day_zero": date(1904, 1, 1), "notes": ("the workbook counts days from 1904",)}
 _XLS_FROM_1904 = b"\x22\x00\x02\x00\x01\x00"  # the record DATEMODE, of two bytes, which hold 1
 
 
@@ -36,17 +37,12 @@ def sheet_grids(content: bytes, sheet: str | int | None) -> Iterator[Grid]:
             raise ValueError(f"sheet={sheet!r} is not among {listing(name for name, _ in sheets)}")
         for name in names:
             height, width = json.loads(answer(name))
-            for size, unit in ((height, "rows"), (width, "columns"), (height * width, "cells")):
-                check_size(size, unit)
+            check_shape(height, width)
             rows, size = [], 0
             for _ in range(height):
                 rows.append(answer())
                 check_size((size := size + len(rows[-1])) // 2, "bytes", " unpacked")
-            grid = Grid(rows, sheet=name)
-            if _counts_from_1904(content):
-                note = "the workbook counts days from 1904"
-                grid = replace(grid, day_zero=datetime.date(1904, 1, 1), notes=(note,))
-            yield grid
+            yield Grid(rows, name, **_FROM_1904 if _counts_from_1904(content) else {})
 
 
 @contextmanager

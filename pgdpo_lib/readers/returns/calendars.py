@@ -56,8 +56,7 @@ def on_common_days(
     values: pd.DataFrame, are_prices: bool, gaps: str | None, reading: Reading
 ) -> pd.DataFrame:
     """Leave out each day on which some asset did not trade, and keep the others' moves."""
-    if are_prices:
-        values = values.dropna(how="all")
+    values = values.dropna(how="all") if are_prices else values
     if gaps == "keep" or not values.isna().any(axis=None):
         return values
     is_weekly = closed_every_week(values)

@@ -106,10 +106,8 @@ def _returns_from(prices: pd.DataFrame, frequency: str | None, reading: Reading)
     returns = (prices / prices.shift() - 1).iloc[1:]
     if frequency and (is_odd := ~is_one_period(prices.index, frequency)).any():
         returns.loc[is_odd] = np.nan
-        dates = listing(returns.index[is_odd].astype(str), 3)
-        reading.warnings.append(
-            f"the returns to {dates} do not span one {frequency} period and were left missing"
-        )
+        which = f"the returns to {listing(returns.index[is_odd].astype(str), 3)}"
+        reading.warnings.append(f"{which} do not span one {frequency} period and were left missing")
     return returns
 
 

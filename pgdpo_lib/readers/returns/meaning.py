@@ -27,11 +27,15 @@ def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     """Returns keep changing sign. Prices stay positive and near their last value."""
     values = values.dropna(axis=1, how="all")
     swings = _swings(values)
-    if swings.any():
-        if not swings.all():
-            _refuse_prices_among_returns(values, swings, periods)
-        return "returns"
-    if all(RETURN_NAME.fullmatch(name) for name in values.columns):
+    size = values.loc[:, swings & (values.count() >= _ENOUGH_ROWS)].abs()
+    if signed := list(size.columns[(size.diff().abs() / size).quantile(0.75) < 0.2]):
+        raise AmbiguousDataError(
+            f"{listing(signed, 3)} look like prices, some with the minus sign by which CRSP marks "
+            "a midpoint: take their absolute values, or pass kind='returns'"
+        )
+    if swings.any() and not swings.all():
+        _refuse_prices_among_returns(values, swings, periods)
+    if swings.any() or all(RETURN_NAME.fullmatch(name) for name in values.columns):
         return "returns"
     if _are_fred_rates(values, date_name):
         raise AmbiguousDataError(

@@ -33,6 +33,7 @@ _DATE_NAME = re.compile(
     r".*(date|datum|fecha).*|dat[aou]m?|tarih|дата|日期|日付|날짜|time.*|day|month|year|period|yyyy.*",
     re.I,
 )
+UNIT = re.compile(r"(?i:[-%$€£¥]*|\(.*\)|\[.*\]|percent|in .*)")
 
 
 def standard(name: str) -> str:

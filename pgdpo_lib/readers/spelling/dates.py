@@ -19,6 +19,9 @@ _ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
 _NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
 _TIME = r"(?:(?:t|,? +)\d\d?:\d\d[\d:.]* ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+# A date format is a pattern for a whole cell of 4 to 50 characters, in lower case, and the first
+# that fits counts. `_date` reads its groups: year; month, name or quarter; day; first and second,
+# for a day and a month in either order; seconds since 1970; or a spreadsheet's serial number.
 _SPELLINGS = [
     re.compile(_WEEKDAY + pattern + _TIME)
     for pattern in (
@@ -107,12 +110,9 @@ def _parts(cell: str) -> dict[str, str] | None:
 
 @lru_cache(2**16)
 def _spelled(cell: str) -> dict[str, str] | None:
-    for spelling in _SPELLINGS:
-        if match := spelling.fullmatch(cell):
-            if int(match.groupdict().get("seconds", 0)) % _DAY:  # Unix time, but only at midnight
-                return None
-            return {name: text for name, text in match.groupdict().items() if text}
-    return None
+    match = next(filter(None, (spelling.fullmatch(cell) for spelling in _SPELLINGS)), None)
+    parts = {name: text for name, text in match.groupdict().items() if text} if match else {}
+    return parts if parts and not int(parts.get("seconds", 0)) % _DAY else None  # only at midnight
 
 
 def _date(

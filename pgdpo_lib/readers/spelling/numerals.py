@@ -6,6 +6,7 @@ import unicodedata
 from collections.abc import Iterable
 
 import numpy as np
+import pandas as pd
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.reading import AmbiguousDataError
@@ -13,6 +14,9 @@ from pgdpo_lib.readers.reading import AmbiguousDataError
 _MISSING_WORDS = {"", ".", ",", "..", "-", "--", "—", "na", "n/a", "n.a.", "n,a,", "nd"}
 _MISSING_WORDS |= {"null", "none", "<na>", "nan", "nat"}
 _MISSING_CODES = (-99.99, -999.0)  # of French's data library
+_CRSP_CODES = (-44, -55, -66, -77, -88, -99)  # for a missing return, as are these letters:
+_CRSP_LETTER = re.compile(r"\s*\.?[a-e]\s*", re.I)
+_CRSP_PRICE = re.compile(r"(alt|dly|mth)?prc", re.I)
 _SPREADSHEET_ERROR = re.compile(r"#[a-z/0 ]+[!?]?")
 _STORED_NUMBER = re.compile(r"(?<=\d)\.(?=\d{17}e)")  # how a workbook's own numbers arrive
 _PLAIN = str.maketrans("−–’", "--'", "$€£¥%")
@@ -78,6 +82,25 @@ def parse_numbers(column: str, mark: str) -> Array:
     if "%" in column:  # 1.5 among 1.2% and 0.8% could be in either unit
         unsigned = np.array(["%" not in cell for cell in column.split("\n")])
         values[unsigned & (np.abs(values) > 0)] = np.inf
+    return values
+
+
+def without_codes(values: Array, column: str, header: tuple[str, ...]) -> Array:
+    """The values of `parse_numbers`, with CRSP's marks undone where they can be nothing else.
+
+    In its prices a minus sign marks the midpoint of bid and ask, and zero a missing value.
+    """
+    if header and _CRSP_PRICE.fullmatch(header[-1]):
+        size = pd.Series(np.abs(values)).where(values != 0)
+        if not size.dropna().pct_change().abs().median() > 0.3:  # else returns, by that ticker
+            return size.to_numpy()
+    is_code = np.isin(values, _CRSP_CODES)
+    if np.isinf(values).any() and np.isfinite(values).any():
+        is_code |= [bool(_CRSP_LETTER.fullmatch(cell)) for cell in column.split("\n")]
+    if is_code.any():
+        rest = values[np.isfinite(values) & ~is_code]
+        if (rest >= -1).all() and (rest < 1).sum() >= len(rest) / 2:  # decimal returns
+            return np.where(is_code, np.nan, values)
     return values
 
 

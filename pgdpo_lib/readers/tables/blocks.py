@@ -1,13 +1,18 @@
 """Find the tables in a grid: runs of dated rows, among titles, prose and footers."""
 
+import re
 from array import array
 from collections import Counter
 from collections.abc import MutableSequence
 from dataclasses import dataclass, field
+from itertools import takewhile
 
 from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.cells import Grid
 from pgdpo_lib.readers.spelling import is_bare_number, is_number, looks_like_date
+
+# A row that sums up others: "1981-2020", "1981-20", "1981-01 to 2020-12" or "10-year average".
+_SUMMARY = re.compile(r"\d{4} ?[-–/] ?\d\d|.*\b[12]\d{3}\b.*\b[12]\d{3}\b.*|\d{1,3}\W*[^\W\d]\D*")
 
 
 @dataclass
@@ -22,13 +27,14 @@ class Block:
 
 
 def find_blocks(grid: Grid) -> list[Block]:
-    date_column = _date_column(grid)
-    if date_column is None:
+    if (date_column := _date_column(grid)) is None:
         return []
     stamps = grid.column(date_column)
     blocks: list[Block] = []
     undated: list[int] = []
     dates = set(filter(looks_like_date, set(stamps)))
+    if sum(len(stamp) == 4 for stamp in dates) > 0.8 * len(dates):  # among years, 2001-10 is a span
+        dates = {stamp for stamp in dates if not _SUMMARY.fullmatch(stamp)}
     for row, stamp in enumerate(stamps):
         if stamp not in dates:
             if grid.rows[row].strip():
@@ -40,11 +46,14 @@ def find_blocks(grid: Grid) -> list[Block]:
         undated = []
     if blocks:
         blocks[-1].footers = [row for row in undated if _has_numbers(grid, row, date_column)]
+    # What follows a heading below the table is no longer meant to be dated.
+    below = list(takewhile(lambda row: _has_numbers(grid, row, date_column), undated))
     # A date in a title makes a run without numbers.
     blocks = [b for b in blocks if any(_has_numbers(grid, row, date_column) for row in b.rows)]
     for block in blocks:
-        for row in block.above[-1:] + block.footers:
-            if stamps[row][:1].isdigit() and _has_numbers(grid, row, date_column):
+        for row in block.above[-1:] + (below if block is blocks[-1] else []):
+            is_misspelt = stamps[row][:1].isdigit() and not _SUMMARY.fullmatch(stamps[row])
+            if is_misspelt and _has_numbers(grid, row, date_column):
                 raise ValueError(f"{stamps[row]!r} in row {row + 1} is not a date")
     return blocks
 

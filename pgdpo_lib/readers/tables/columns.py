@@ -9,8 +9,8 @@ import pandas as pd
 from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.cells import JOINT, Grid, factorized
 from pgdpo_lib.readers.reading import Reading
-from pgdpo_lib.readers.spelling import is_number, parse_numbers
 from pgdpo_lib.readers.spelling.dates import parse_dates
+from pgdpo_lib.readers.spelling.numerals import is_number, parse_numbers, without_codes
 from pgdpo_lib.readers.tables.blocks import Block
 from pgdpo_lib.readers.tables.headers import Header
 
@@ -21,6 +21,7 @@ _CELLS_AT_ONCE = 16_000  # so few stay in the processor's cache
 class Column:
     name: str
     labels: tuple[str, str]  # from the last two rows of the header, such as a ticker and a field
+    header: tuple[str, ...]  # every cell of it
     place: int  # in the file, from 0
     text: str  # a cell a line
     dates: pd.DatetimeIndex
@@ -30,7 +31,11 @@ class Column:
     @cached_property
     def values(self) -> Array:
         """NaN where a value is missing, and infinite where a cell is not a number."""
-        return parse_numbers(self.text, self.decimal)
+        return without_codes(parse_numbers(self.text, self.decimal), self.text, self.header)
+
+    @property
+    def whole_name(self) -> str:
+        return " ".join(self.header)
 
     @property
     def cells(self) -> list[str]:
@@ -61,9 +66,9 @@ def columns_of(grid: Grid, block: Block, header: Header, reading: Reading) -> li
     dates, dayfirst = parse_dates(codes, stamps, rows, reading.dayfirst, grid.day_zero)
     reading.facts.setdefault("dayfirst", dayfirst)
     return [
-        Column(name, header.labels[place], place, text, dates, rows)
-        for place, (name, text) in enumerate(zip(header.names, texts, strict=True))
-        if place != block.date_column and (name or text.strip())
+        Column(name, header.labels[at], header.cells[at], grid.first_column + at, text, dates, rows)
+        for at, (name, text) in enumerate(zip(header.names, texts, strict=True))
+        if at != block.date_column and (name or text.strip())
     ]
 
 

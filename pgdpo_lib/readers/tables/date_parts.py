@@ -42,9 +42,8 @@ def with_whole_dates(grid: Grid) -> Grid:
 
 
 def _has_foreign_dates(cells: list[str]) -> bool:
-    if not cells or not has_month_word(cells[len(cells) // 2]):
-        return False
-    return not all(map(looks_like_date, filter(has_month_word, cells)))
+    is_worded = bool(cells) and has_month_word(cells[len(cells) // 2])
+    return is_worded and not all(map(looks_like_date, filter(has_month_word, cells)))
 
 
 def _in_english(cells: list[str]) -> list[str] | None:

@@ -16,6 +16,7 @@ from pgdpo_lib.readers.tables.columns import Column, columns_of, refuse_repeated
 from pgdpo_lib.readers.tables.extras import is_counter, is_row_number, is_volume, without
 from pgdpo_lib.readers.tables.headers import header_of
 from pgdpo_lib.readers.tables.layouts import plain_grids
+from pgdpo_lib.readers.tables.naming import answering, named, note_sources
 from pgdpo_lib.readers.tables.quotes import closing_prices, one_field
 from pgdpo_lib.readers.tables.stacked import by_asset, unfolded
 
@@ -47,16 +48,17 @@ def read_table(reading: Reading) -> Table:
     columns = [replace(column, decimal=decimal) for column in columns]
     columns = _readable(_assets(columns, is_by_asset, reading), reading)
     whole = _joined(columns, reading.wanted)
+    note_sources(columns, reading)
     if grid.encoding == "cp1252" and not reading.encoding and not "".join(whole.columns).isascii():
-        reading.warnings.append(
-            "it is not UTF-8 and was read as cp1252: pass encoding= if names look wrong"
-        )
+        advice = "pass encoding= if names look wrong"
+        reading.warnings.append(f"it is not UTF-8 and was read as cp1252: {advice}")
     reading.facts.update(sheet=grid.sheet, encoding=grid.encoding, separator=grid.separator)
     reading.facts.update(decimal=decimal, table=position, tables=[other.title for other in blocks])
     reading.facts.update(undated_rows=[row + 1 for row in block.footers])
     values = whole if reading.wanted is None else whole[reading.wanted]
     signed = [column.name for column in columns if "%" in column.text]
-    about = {column.name: [*column.labels, block.title, grid.sheet or ""] for column in columns}
+    titles = block.title, grid.sheet or ""
+    about = {c.name: [*c.labels, c.whole_name, *titles] for c in columns}
     date_name = header_of(grid, block).names[block.date_column]
     return Table(values, whole, signed, about, date_name, reading)
 
@@ -76,17 +78,19 @@ def _panels(reading: Reading) -> list[_Panel]:
 
 def _all_columns(panels: list[_Panel], reading: Reading) -> tuple[list[Column], bool]:
     """The columns, and whether the first labels are the assets."""
-    columns, captions = [], []
+    columns, headers = [], []
     for grid, blocks in panels:
         header = header_of(grid, block := blocks[choose_block(blocks, reading.table)])
         own = columns_of(grid, block, header, reading)
         if len(panels) > 1:
             refuse_repeated_dates(own[0])
         columns += own
-        captions += [header.caption] * len(own)
+        headers += [header] * len(own)
     if is_by_asset := len(panels) > 1 and len({c.name for c in columns}) <= len(columns) / 2:
-        pairs = zip(columns, captions, strict=True)
-        columns = [replace(column, labels=(caption, column.name)) for column, caption in pairs]
+        pairs = zip(columns, headers, strict=True)
+        columns = [replace(c, labels=(header.caption, c.name)) for c, header in pairs]
+    elif any(header.is_wrapped for header in headers):
+        columns = [replace(c, name=c.name and c.whole_name) for c in columns]
     return columns, is_by_asset
 
 
@@ -94,12 +98,13 @@ def _assets(columns: list[Column], is_by_asset: bool, reading: Reading) -> list[
     """One column for each asset or series, whatever the layout."""
     if not columns[0].dates.is_unique:
         columns, is_by_asset = by_asset(columns, reading), True
-    is_as_asked = reading.wanted and set(reading.wanted) <= {column.name for column in columns}
+    is_as_asked = reading.wanted and set(reading.wanted) <= answering(columns).keys()
     if not is_as_asked and (funds := unfolded(columns, reading)):
-        return funds
+        return named(funds, reading)
     if is_by_asset:
-        return one_field(columns, reading)
-    columns = closing_prices(without(columns, is_row_number, "numbers the rows", reading), reading)
+        return named(one_field(columns, reading), reading)
+    columns = without(columns, is_row_number, "numbers the rows", reading)
+    columns = named(closing_prices(columns, reading), reading)
     if reading.fields:
         return columns
     columns = without(columns, is_counter, "counts rows or days", reading)
@@ -120,24 +125,19 @@ def _readable(columns: list[Column], reading: Reading) -> list[Column]:
 
 def _joined(columns: list[Column], wanted: list[str] | None) -> pd.DataFrame:
     counts = Counter(column.name for column in columns)
-    if wanted is not None:
-        if unknown := [name for name in wanted if name not in counts]:
-            raise ValueError(f"columns {listing(unknown)} are not among {listing(counts, 20)}")
-        if not wanted or len(set(wanted)) < len(wanted):
-            raise ValueError(f"columns={wanted} must name at least one column, and each only once")
-    elif "" in counts:
+    if wanted is None and "" in counts:
         place = next(column.place for column in columns if not column.name)
         raise ValueError(f"column {place + 1} has numbers but no name in a header row")
     if repeated := [name for name in wanted or counts if counts[name] > 1]:
         raise ValueError(f"duplicate column names: {listing(repeated)}")
-    named = {column.name: column for column in columns}
-    if all(np.isnan(named[name].values).all() for name in wanted or named):
+    by_name = {column.name: column for column in columns}
+    if all(np.isnan(by_name[name].values).all() for name in wanted or by_name):
         raise ValueError(f"there are no numbers in {listing(wanted or counts) or 'named columns'}")
     calendars = {id(column.dates): column.dates.to_numpy() for column in columns}
     dates = np.sort(pd.unique(np.concatenate(list(calendars.values()))))
-    check_size(len(dates) * len(named), "cells", " with a row for each date")
+    check_size(len(dates) * len(by_name), "cells", " with a row for each date")
     rows = {key: np.searchsorted(dates, own) for key, own in calendars.items()}
-    values = np.full((len(named), len(dates)), np.nan)
-    for at, column in enumerate(named.values()):
+    values = np.full((len(by_name), len(dates)), np.nan)
+    for at, column in enumerate(by_name.values()):
         values[at, rows[id(column.dates)]] = column.values
-    return pd.DataFrame(values.T, pd.DatetimeIndex(dates, name="date"), list(named), copy=False)
+    return pd.DataFrame(values.T, pd.DatetimeIndex(dates, name="date"), list(by_name), copy=False)

@@ -59,8 +59,8 @@ def _side_by_side(grid: Grid) -> list[Grid]:
     dated = [at for at in dated if _is_calendar(grid, at, dated[0])]
     if len(dated) < 2:
         return [grid]
-    others = {*range(len(grid.sample))} - {*dated}
-    filled = sorted(at for at in others if any(map(is_number, grid.sample[at][::-1])))
+    others = ((at, cells) for at, cells in enumerate(grid.sample) if at not in dated)
+    filled = [at for at, cells in others if any(map(is_number, cells[::-1]))]
     if filled and filled[-1] < dated[-1] and filled[0] < dated[0]:  # the dates are on the right
         edges = [0, *(at + 1 for at in dated)]
     else:
@@ -74,8 +74,9 @@ def _side_by_side(grid: Grid) -> list[Grid]:
         cells += [""] * (edges[-1] - len(cells))
         for panel, (start, stop) in zip(panels, pairwise(edges), strict=True):
             panel.append(JOINT.join(cells[start:stop]))
+    parts = zip(panels, edges[:-1], strict=True)
     notes = (*grid.notes, f"{len(dated)} columns of dates, each for the numbers beside it")
-    return [replace(grid, rows=rows, notes=notes) for rows in panels]
+    return [replace(grid, rows=rows, notes=notes, first_column=at) for rows, at in parts]
 
 
 def _is_calendar(grid: Grid, column: int, first: int) -> bool:

@@ -10,6 +10,7 @@ from pgdpo_lib.readers.spelling.column_names import FIELDS, RETURN_NAME, best_cl
 from pgdpo_lib.readers.tables import bands
 from pgdpo_lib.readers.tables.columns import Column
 from pgdpo_lib.readers.tables.extras import is_counter, is_volume
+from pgdpo_lib.readers.tables.naming import answering
 
 _ALSO_TICKERS = {"LOW", "OPEN", "NAV"}
 _CLOSING = re.compile(
@@ -34,7 +35,7 @@ def closing_prices(columns: list[Column], reading: Reading) -> list[Column]:
     """A column for each asset of a table of quotes, or the columns of a plain table as they are."""
     wanted, field, stem = reading.wanted, reading.field, reading.file.stem
     for assets in _groupings(columns, stem):
-        if wanted and set(wanted) <= {column.name for column in columns} - set(assets):
+        if wanted and set(wanted) <= answering(columns).keys() - set(assets):
             continue
         is_lone = list(assets) == [stem]
         if chosen := _picked(assets, field) if field else _closes(assets, is_lone, reading):

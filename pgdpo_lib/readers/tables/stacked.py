@@ -71,10 +71,9 @@ def unfolded(columns: list[Column], reading: Reading) -> list[Column] | None:
     left_out = f", leaving out {totals}" if totals else ""
     reading.notes.append(f"a row a year and a column a period{left_out}")
     funds: dict[str, list[Column]] = {}
-    is_long = len(columns) > len(names)
-    for column in columns:
-        if column.place in months:
-            funds.setdefault(column.labels[0] if is_long else reading.file.stem, []).append(column)
+    for column in (column for column in columns if column.place in months):
+        fund = column.labels[0] if len(columns) > len(names) else reading.file.stem
+        funds.setdefault(fund, []).append(column)
     return [_joined(fund, parts, months) for fund, parts in funds.items()]
 
 
