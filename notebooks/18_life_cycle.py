@@ -71,8 +71,8 @@ run = pg.Run("18_life_cycle", globals())
 # 100 or cares to leave a *bequest*, so $K = 0$.
 #
 # The *hazard* of death, the yearly rate at which people of an age die, is our own choice. It grows
-# exponentially with age (Gompertz's law), and makes 88 the most likely age of death. Time $t$ counts
-# years from today.
+# exponentially with age (Gompertz's law), and makes 88 the most likely age of death. (For a published
+# table, pass `mortality=pg.LifeTable(table, age)`.) Time $t$ counts years from today.
 #
 # `evaluate` then gives a *certificate*: an upper bound on the value of every possible plan, beside the
 # value of this one.
@@ -248,7 +248,10 @@ pd.DataFrame(costs, columns).T.map(lambda loss: "" if np.isnan(loss) else f"{los
 # %% [markdown]
 # At the default parameters we find their ranking, but losses about two to three times as large. The
 # models differ. Theirs moves in steps of a year, has *transitory* shocks to pay, which last one
-# year, uses US life tables, and starts with no savings. We have not isolated which of these matters most.
+# year, uses US life tables, and starts with no savings. But those differences explain little of the gap.
+# Exercise 4 solves their yearly model by another method. Transitory shocks and no first savings lower the
+# losses by a tenth to a sixth, and earlier deaths by a little more. So we do not get their figures from
+# their model as it is stated, and we do not know why.
 #
 # For scale, take someone with no income. Shunning stocks costs her $\alpha^2 / (2\gamma\Sigma)$ of
 # return a year, or 0.32% at $\gamma = 10$. If she spends her wealth twenty years later on average, she
@@ -418,5 +421,80 @@ run.finish()
 # All figures are in years of her pension. Without the motive she spends the whole pension and more,
 # however little she has. With it, a woman with almost nothing saves nearly all of the pension, so her
 # savings are pushed away from zero. For the rich, the motive changes little.
+#
+# </details>
+
+# %% [markdown]
+# **4.** Our losses from rules of thumb are two to three times those that Cocco, Gomes and Maenhout
+# publish. Solve their model in steps of a year, for a saver of 20. Then give it transitory shocks of
+# variance 0.0738, as they do, and take away her first savings. Does that close the gap?
+#
+# <details>
+# <summary>Answer</summary>
+#
+# Count money in years of permanent pay, and let $m$ be *cash in hand*: savings plus this year's pay. If she
+# saves $s$, then next year $m' = sR/G + \theta$, where $R$ is her portfolio's gross return, $G$ the growth of
+# permanent pay, and $\theta$ the transitory factor, or the pension. With $\beta$ for 0.96 times the chance of
+# living a year, her first-order condition is
+#
+# $$
+# C^{-\gamma} = \beta\,\mathbb E\big[R\,(G\,C(m'))^{-\gamma}\big].
+# $$
+#
+# The *endogenous grid* method fixes $s$, reads $C$ off this equation, and so finds the $m = s + C$ that leads
+# there. Below the $m$ for $s = 0$, she spends all. We carry her value as the amount $w$ whose utility equals
+# it, which is nearly linear in $m$, and try 21 shares in stocks at each $s$. Means are sums over five
+# Gauss–Hermite points for each shock.
+#
+# ```python
+# points, mass = np.polynomial.hermite_e.hermegauss(5)
+# stock, lasting, passing = (z.ravel() for z in np.meshgrid(points, points, points))
+# chance = np.prod(np.meshgrid(mass, mass, mass), 0).ravel() / mass.sum() ** 3
+# saved = np.r_[0, np.geomspace(0.01, 300, 150)]
+#
+#
+# def yearly_value(shares_at, transitory, first_savings, likeliest_death):
+#     cash = spend = worth = saved  # at 100 she spends all
+#     for year in range(99, 19, -1):
+#         growth, pay = 1, 0.68212
+#         if year < 65:
+#             growth = np.exp(log_pay(year + 1) - log_pay(year) + pay_variance**0.5 * lasting)
+#             pay = np.exp(transitory**0.5 * passing)
+#         gross = 1.02 + np.reshape(shares_at(year), (-1, 1)) * (premium + variance**0.5 * stock)
+#         later = saved[:, None, None] * gross / growth + pay  # by saving, share and shock
+#         weight = 0.96 * np.exp(-np.exp((year + 0.5 - likeliest_death) / 10) / 10) * chance
+#         future = (growth * np.interp(later, cash, worth)) ** (1 - gamma) @ weight
+#         marginal = gross * (growth * np.interp(later, cash, spend)) ** -gamma @ weight
+#         chosen = np.arange(len(saved)), future.argmin(1)  # the least is best, as gamma > 1
+#         spend, future = marginal[chosen] ** (-1 / gamma), future[chosen]
+#         poor = spend[0] * np.linspace(0.05, 0.95, 19)
+#         cash, spend = np.r_[poor, saved + spend], np.r_[poor, spend]
+#         worth = (spend ** (1 - gamma) + np.r_[[future[0]] * 19, future]) ** (1 / (1 - gamma))
+#     start = first_savings + np.exp(transitory**0.5 * passing)
+#     return (np.interp(start, cash, worth) ** (1 - gamma) @ chance) ** (1 / (1 - gamma))
+#
+#
+# thumb = [lambda year: (100 - year) / 100, lambda year: merton, lambda year: 0]
+# print(f"{'Loss (%) from':36}100 minus age  ignoring income  no stocks")
+# for name, case in {
+#     "this notebook's model, by the year": (0, 0.4, 88),
+#     "transitory shocks, no first savings": (0.0738, 0, 88),
+#     "and the likeliest death at 83": (0.0738, 0, 83),
+# }.items():
+#     most = yearly_value(lambda year: np.linspace(0, 1, 21), *case)
+#     losses = [100 * (1 - yearly_value(rule, *case) / most) for rule in thumb]
+#     print("{:36}{:13.2f}{:17.2f}{:11.2f}".format(name, *losses))
+# ```
+#
+# ```text
+# Loss (%) from                       100 minus age  ignoring income  no stocks
+# this notebook's model, by the year           1.48             2.66       6.47
+# transitory shocks, no first savings          1.23             2.33       5.75
+# and the likeliest death at 83                1.17             2.31       5.60
+# ```
+#
+# No. The first row is within a few percent of the table above, so the length of a step hardly matters,
+# and two methods that share no code agree. The other rows are still far above their 0.64, 1.53 and 2.11.
+# Our mortality is Gompertz's law and not their life table, but five years less of life change little.
 #
 # </details>
