@@ -96,12 +96,13 @@ def calibrate(
     periods. Where only some assets trade at weekends, those moves count on the Monday.
 
     Rows with a gap are dropped, and a `DataWarning` names the asset and the rows lost. There are
-    also warnings for more assets than observations, and for a predictor that may be a random walk.
-    Empty, constant, duplicated and linearly dependent assets are refused, as are fewer than 12
-    observations and a predictor that does not revert or does not persist.
+    also warnings for stale stretches and splits, for more assets than observations, and for a
+    predictor that may be a random walk. Empty, constant, duplicated and linearly dependent assets
+    are refused, as are fewer than 12 observations and a predictor that does not revert or persist.
 
     Args:
-        returns: decimal simple total returns, a row a date and a column an asset.
+        returns: decimal simple total returns, a row a date and a column an asset. In any of the
+            tables, the dates may be text or numbers, in the index or in a column.
         risk_free: a yearly rate in decimals, or a dated series of them, whose mean the market gets.
         predictors: dated values in any units, at any frequency.
         frequency: of the returns, as in `read_returns`. Default: from their dates.

@@ -1,7 +1,7 @@
-"""Past the paper: from a downloaded file to dated returns. `read.py` runs this pipeline:
+"""Past the paper: from a file or a pandas table to dated returns. `read.py` runs this pipeline:
 
 - `spelling/`: what one cell says, as a date, a number or the name of a column;
-- `cells/`: from bytes to a grid of cells;
+- `cells/`: from bytes, or a pandas table, to a grid of cells;
 - `tables/`: from cells to a dated table, whatever their layout;
 - `returns/`: from a dated table to decimal simple returns.
 

@@ -46,10 +46,8 @@ def frequency_of(data: pd.DataFrame | pd.Series | pd.Index) -> str:
 def usual_frequency(dates: pd.Index) -> str | None:
     """The frequency of the median step between these dates, whatever the other steps."""
     step = days_apart(dates) if len(dates) > 1 else 0
-    for frequency, (_, fewest, most) in _FREQUENCIES.items():
-        if fewest <= step <= (3 if fewest == 1 else most):
-            return frequency
-    return None
+    fits = (name for name, (_, a, b) in _FREQUENCIES.items() if a <= step <= (3 if a == 1 else b))
+    return next(fits, None)
 
 
 def regular_share(dates: pd.DatetimeIndex) -> float:

@@ -50,19 +50,22 @@ def read_returns(
     `AmbiguousDataError` names it.
 
     The table may be wide, long or transposed, have a date column for each asset, hold quotes, or
-    have a row a year and a column a month. Dates may be in parts, or in any language. -99.99 and
-    -999 are missing. Splits and stale prices get a warning; intraday and mixed frequencies are
-    refused.
+    have a row a year and a column a month. Dates may be in parts, or in any language. It ends where
+    its dates do, so averages and notes below it are left out. -99.99 and -999 are missing, as are
+    CRSP's letters and codes among returns, and its negative price is a midpoint. Splits and stale
+    prices get a warning; intraday and mixed frequencies are refused.
 
     Args:
-        path: of a CSV, xlsx, xls or ods file, which may be zipped.
+        path: a CSV, xlsx, xls, ods, Stata or Parquet file, by name or open, which may be zipped;
+            or a DataFrame or Series. Parquet needs pyarrow.
         kind: "prices" or "returns". By default returns change sign, and prices are smooth.
         units: of returns, "percent" or "decimal". By default decimal if the yearly volatility is
             under 1.2, and percent from 3.
         frequency: "daily" (252 a year), "calendar-daily", "weekly", "monthly", "quarterly" or
             "yearly". It never resamples.
         dayfirst: whether 01/02/2024 is the first of February.
-        columns: the names to keep, in this order. By default all but counters and volumes.
+        columns: the names to keep, in this order. By default all but counters and volumes. Each is
+            a column's whole header, or its last cells, and must fit one column only.
         table: in a file of several, its position from 0 or words of its title. Default: the first.
         sheet: its name or position from 0. Default: the first with a dated table.
         encoding: of a text file, such as "cp1250". Default: from the file, or else cp1252.
@@ -132,7 +135,7 @@ def _table(path: Any, of_assets: bool, columns: Any, *options: Any) -> Iterator[
     if not (isinstance(path, str | PathLike | pd.DataFrame | pd.Series) or hasattr(path, "read")):
         raise ValueError(f"path must be a file or a pandas table, not {type(path).__name__}")
     path = Path(path).expanduser() if isinstance(path, str | PathLike) else path
-    names = [columns] if isinstance(columns, str) else columns
+    names = columns if columns is None or pd.api.types.is_list_like(columns) else [columns]
     wanted = None if names is None else [str(name) for name in names]
     reading = Reading(path, of_assets, wanted, *options)
     _check_options(None, dayfirst=reading.dayfirst, decimal=reading.decimal)

@@ -69,9 +69,12 @@ class Reading:
 
 
 def describe_reading(frame: pd.DataFrame | pd.Series) -> str:
-    """Say what `read_returns` or `read_series` decided about the file behind `frame`."""
-    reading = frame.attrs.get("reading")
-    if reading is None:
+    """Say what `read_returns` or `read_series` decided about the source of `frame`.
+
+    That includes the rows that were left out, and which column each result came from, unless the
+    results are simply the columns of a header of one row.
+    """
+    if (reading := frame.attrs.get("reading")) is None:
         raise ValueError("frame did not come from read_returns or read_series")
     source = reading["file"] + (f", sheet {reading['sheet']!r}" if reading["sheet"] else "")
     if len(titles := reading["tables"]) > 1:

@@ -122,6 +122,13 @@ def test_a_group_over_recurring_names_tells_them_apart(read):
         read(resaved(rows), columns="Annual Returns on")
 
 
+def test_a_word_that_begins_one_name_and_ends_another_fits_both(read):
+    text = ",Dividend,Real\n" + prices(MONTHS, ["D", "Dividend"]).to_csv()
+    with pytest.raises(AmbiguousDataError, match="fits 2 columns"):
+        read(text, columns="Dividend")
+    assert_same(read(text, columns="D"), returns_of(prices(MONTHS, ["D", "Dividend"])[["D"]]))
+
+
 def test_labelled_rows_above_the_names_leave_them_short(read):
     table = prices(MONTHS)
     text = "Name,Alfa Inc,Beta AG,Gama SA\nCurrency,USD,EUR,CHF\n" + table.to_csv()
@@ -143,7 +150,7 @@ def test_a_log_in_an_upper_row_is_seen(read):
     [
         ["1981-2020", "2011 to 2020"],
         ["1981-20", "2001-10"],
-        ["10-year average", "Std. dev."],
+        ["10-year average", "Std. dev.", "2021 YTD", "1990s"],
         ["Averages", "40", "1981 on"],
     ],
     ids=str,

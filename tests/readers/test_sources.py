@@ -44,6 +44,20 @@ def test_crsps_marks_for_a_missing_return(read, saving, spelling, marks):
     assert_same(read_returns(marked), expected)
 
 
+def test_an_extract_of_one_stock():
+    stock = pd.DataFrame({"PERMNO": 11001, "PRC": -PRICES["11001"], "RET": RETURNS["11001"]})
+    assert_same(read_returns(stock[1:]), RETURNS[["11001"]])
+    assert_same(read_returns(stock[["PERMNO", "PRC"]]), returns_of(PRICES[["11001"]]))
+    assert list(read_returns(stock, columns="PRC")) == ["PRC"]
+
+
+def test_a_name_makes_no_returns_of_levels():
+    index = 100 * PRICES[["11001"]].set_axis(["Total Return Price"], axis=1)
+    assert_same(read_returns(index), returns_of(index))
+    with pytest.raises(AmbiguousDataError, match="gross returns"):
+        read_returns(1 + RETURNS["11001"].rename("Bond Returns"))
+
+
 def test_the_same_marks_are_numbers_or_faults_elsewhere():
     percent = 100 * RETURNS
     percent.iloc[5, 0] = -44.0
@@ -85,7 +99,7 @@ def test_parquet_without_pyarrow_says_so(read, monkeypatch):
 
 OTHER_FILES = {
     "JSON": PRICES.to_json(date_format="iso").encode(),
-    "JSON file": PRICES.to_json(orient="records", indent=2).encode("utf-16"),
+    "JSON file": PRICES.to_json(orient="records", indent=2, date_format="iso").encode("utf-16"),
     "PDF": b"%PDF-1.7\n%\xe2\xe3\xcf\xd3\n\x81\x8d",
     "pickle": pickle.dumps(PRICES),
     "SAS": bytes(12) + bytes.fromhex("c2ea8160b31411cf") + bytes(900),

@@ -75,10 +75,8 @@ def _server(content: bytes) -> Iterator[Callable[..., str]]:
 
 def _failure(log: str) -> str:
     if re.search("memory|capacity overflow|exceed|too many|too large", log, re.I):
-        return (
-            "the workbook is too large: the limit is 1 GB of memory, and for a sheet "
-            f"{LIMITS['columns']:,} columns and {LIMITS['cells']:,} cells up to the last one filled"
-        )
+        sheet = "{columns:,} columns and {cells:,} cells up to the last one filled".format(**LIMITS)
+        return f"the workbook is too large: the limit is 1 GB of memory, and for a sheet {sheet}"
     return f"the workbook is damaged or locked ({(log or 'no cause given').splitlines()[-1]})"
 
 

@@ -34,8 +34,7 @@ def on_shared_periods(values: pd.DataFrame, dated: str | None, reading: Reading)
         values = values.groupby(periods).last().set_axis(pd.DatetimeIndex(last, name="date"))
         periods = periods.unique()
     if dated == "period" and periods.is_unique:
-        ends = periods.to_timestamp(how="end").normalize().as_unit("us")
-        values = values.set_axis(ends.rename("date"))
+        values = values.set_axis(periods.end_time.normalize().as_unit("us").rename("date"))
     return values
 
 

@@ -1,6 +1,5 @@
 """From numbers as they were written to decimal simple returns."""
 
-from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -69,26 +68,24 @@ def _log_columns(found: Table, log: bool | None, are_prices: bool) -> list[str]:
         titles = {n: found.descriptions[n] if not are_prices else reading.fields for n in names}
         names = [name for name in names if says_log(name, titles[name])]
         if not names and not are_prices and says_log("", [reading.file.stem]):
-            reading.warnings.append(
-                "its name speaks of logs and its columns do not: pass log=True or log=False"
-            )
+            advice = "pass log=True or log=False"
+            reading.warnings.append(f"its name speaks of logs and its columns do not: {advice}")
     if names and log is not False:
         reading.notes.append(f"converted from logs: {listing(names)}")
     return [] if log is False else names
 
 
 def _checked_prices(found: Table, logs: list[str], units: str | None) -> pd.DataFrame:
-    values = found.values
+    prices = found.values.copy()
     if units:
         raise ValueError("prices have no units: is it kind='returns'?")
-    if signed := [name for name in found.percent_signs if name in values]:
+    if signed := [name for name in found.percent_signs if name in prices]:
         raise ValueError(
             f"prices have no percent signs, unlike {listing(signed)}: pick the prices with "
             "columns=, or pass kind='returns'"
         )
-    _refuse_first(values[logs], values[logs] > 30, "too much for a log price: pass log=False")
-    prices = values.copy()
-    prices[logs] = np.exp(values[logs])
+    _refuse_first(prices[logs], prices[logs] > 30, "too much for a log price: pass log=False")
+    prices[logs] = np.exp(prices[logs])
     _refuse_first(prices, prices <= 0, "but a price must be positive (leave a missing one empty)")
     return prices
 
@@ -111,7 +108,7 @@ def _returns_from(prices: pd.DataFrame, frequency: str | None, reading: Reading)
     return returns
 
 
-def _in_decimals(found: Table, in_percent: Sequence[object], units: str | None) -> pd.DataFrame:
+def _in_decimals(found: Table, in_percent: list[str], units: str | None) -> pd.DataFrame:
     is_signed = found.values.columns.isin(found.percent_signs)
     if units == "decimal" and is_signed.all():
         raise ValueError("units='decimal' was given, but the values carry percent signs")
@@ -122,7 +119,5 @@ def _in_decimals(found: Table, in_percent: Sequence[object], units: str | None) 
 
 def _refuse_first(values: pd.DataFrame, is_bad: pd.DataFrame, why: str) -> None:
     for row, column in np.argwhere(is_bad.to_numpy())[:1]:
-        raise ValueError(
-            f"{values.columns[column]!r} is {values.to_numpy()[row, column]:g} on "
-            f"{values.index[row]:%Y-%m-%d}, {why}"
-        )
+        name, value, date = values.columns[column], values.iat[row, column], values.index[row]
+        raise ValueError(f"{name!r} is {value:g} on {date:%Y-%m-%d}, {why}")

@@ -20,6 +20,7 @@ _HIGHEST_RATE = 0.3  # a year, in decimals
 _ENOUGH_ROWS = 12  # to judge whether a column persists
 _FRED_DATE_NAMES = ("DATE", "observation_date")
 _ASK_KIND = "pass kind='prices' or kind='returns'"
+_ASK_SERIES = "use read_series, or pass kind='prices'"
 _ASK_UNITS = "pass units='percent' or units='decimal'"
 
 
@@ -33,27 +34,25 @@ def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
             f"{listing(signed, 3)} look like prices, some with the minus sign by which CRSP marks "
             "a midpoint: take their absolute values, or pass kind='returns'"
         )
-    if swings.any() and not swings.all():
+    if swings.any():
         _refuse_prices_among_returns(values, swings, periods)
-    if swings.any() or all(RETURN_NAME.fullmatch(name) for name in values.columns):
         return "returns"
-    if _are_fred_rates(values, date_name):
-        raise AmbiguousDataError(
-            "it looks like interest rates from FRED: use read_series, or pass kind='prices'"
-        )
-    positive = values.where(values > 0)
-    level = positive.median()
-    step = positive.pipe(np.log).diff().abs().median().median() * np.sqrt(periods)
-    if (values <= 0).mean().median() > 0.5 or step > 1.5 or not level.max() >= 0.5:
-        raise AmbiguousDataError(
-            f"its values (from {values.min().min():g} to {values.max().max():g}) neither swing "
-            f"about zero like returns nor have the size and smoothness of prices: {_ASK_KIND}"
-        )
+    level = (positive := values.where(values > 0)).median()
     about_one = ((level - 1).abs() < 0.25) & (values.min() < 1) & (values.max() > 1)
     if (_roughness(values.loc[:, about_one]) > 1).sum() > values.shape[1] / 2:
         raise AmbiguousDataError(
             "its values jump about 1 like gross returns: subtract 1 from them, or if they are "
             "prices pass kind='prices'"
+        )
+    if all(map(RETURN_NAME.fullmatch, values.columns)) and not level.max() > 100 * _HIGHEST_RATE:
+        return "returns"  # of cash, whereas a "Total Return Index" is larger
+    if _are_fred_rates(values, date_name):
+        raise AmbiguousDataError(f"it looks like interest rates from FRED: {_ASK_SERIES}")
+    step = positive.pipe(np.log).diff().abs().median().median() * np.sqrt(periods)
+    if (values <= 0).mean().median() > 0.5 or step > 1.5 or not level.max() >= 0.5:
+        raise AmbiguousDataError(
+            f"its values (from {values.min().min():g} to {values.max().max():g}) neither swing "
+            f"about zero like returns nor have the size and smoothness of prices: {_ASK_KIND}"
         )
     return "prices"
 
@@ -63,10 +62,8 @@ def infer_return_units(values: pd.DataFrame, periods: int) -> str:
     swings = _swings(values)
     risky = values.loc[:, swings if swings.any() else _roughness(values) > 0.5]
     if risky.empty:
-        raise AmbiguousDataError(
-            f"steady values such as {values.median().median():g} do not show their units: "
-            + _ASK_UNITS
-        )
+        usual = values.median().median()
+        raise AmbiguousDataError(f"steady values such as {usual:g} show no units: {_ASK_UNITS}")
     volatility = _volatility(risky, periods)
     mean = risky.mean() * periods
     noise = 3 * volatility * np.sqrt(periods / risky.count())

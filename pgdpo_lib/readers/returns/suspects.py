@@ -11,7 +11,7 @@ _SPLITS = np.log([1.5, 2.5, *range(2, 11), 15, 20, 25, 30, 40, 50, 100, 1000])
 
 def unadjusted_splits(returns: pd.DataFrame) -> list[str]:
     """A jump far beyond an asset's usual moves, by about the ratio of a split."""
-    found, values = [], returns.to_numpy()
+    found, values, names, dates = [], returns.to_numpy(), returns.columns, returns.index.date
     for column in np.flatnonzero(((values < -0.28) | (values > 0.4)).any(0)):
         moves = np.log1p(values[:, column].clip(-1 + 1e-12))
         usual = 1.48 * np.nanmedian(np.abs(moves))
@@ -20,8 +20,7 @@ def unadjusted_splits(returns: pd.DataFrame) -> list[str]:
             is_shared = np.count_nonzero(others * np.sign(moves[row]) > 0.15) > len(others) / 2
             is_near = np.abs(size - _SPLITS).min() < max(0.03, 3 * usual) or size > np.log(4)
             if is_near and (size > 0.55 or (size > 10 * usual and not is_shared)):
-                date = f"{returns.index[row]:%Y-%m-%d}"
-                found.append(f"{returns.columns[column]!r} by {values[row, column]:+.0%} on {date}")
+                found.append(f"{names[column]!r} by {values[row, column]:+.0%} on {dates[row]}")
     advice = "as at a split or a change of units: if that is the cause, use adjusted prices"
     return [f"prices jump, {listing(found, 5)}, {advice}"] if found else []
 

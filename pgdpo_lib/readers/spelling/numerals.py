@@ -50,9 +50,8 @@ def decimal_mark(columns: Iterable[str], separator: str | None) -> str:
         elif match := re.search(f"^{thousand}", text, re.M):
             doubtful[mark] = match[0].strip()
     if len(certain) == 2:
-        raise ValueError(
-            f"it has both decimal points ({certain['.']!r}) and decimal commas ({certain[',']!r})"
-        )
+        point, comma = certain.values()
+        raise ValueError(f"it has both decimal points ({point!r}) and decimal commas ({comma!r})")
     if doubtful and not certain:
         raise AmbiguousDataError(
             f"the mark in {next(iter(doubtful.values()))!r} may part decimals or thousands: "
@@ -97,11 +96,9 @@ def without_codes(values: Array, column: str, header: tuple[str, ...]) -> Array:
     is_code = np.isin(values, _CRSP_CODES)
     if np.isinf(values).any() and np.isfinite(values).any():
         is_code |= [bool(_CRSP_LETTER.fullmatch(cell)) for cell in column.split("\n")]
-    if is_code.any():
-        rest = values[np.isfinite(values) & ~is_code]
-        if (rest >= -1).all() and (rest < 1).sum() >= len(rest) / 2:  # decimal returns
-            return np.where(is_code, np.nan, values)
-    return values
+    rest = values[np.isfinite(values) & ~is_code]
+    are_returns = (rest >= -1).all() and (rest < 1).sum() >= len(rest) / 2  # in decimals
+    return np.where(is_code & are_returns, np.nan, values)
 
 
 def _number(cell: str) -> float:

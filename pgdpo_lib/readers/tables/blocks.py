@@ -11,8 +11,8 @@ from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.cells import Grid
 from pgdpo_lib.readers.spelling import is_bare_number, is_number, looks_like_date
 
-# A row that sums up others: "1981-2020", "1981-20", "1981-01 to 2020-12" or "10-year average".
-_SUMMARY = re.compile(r"\d{4} ?[-–/] ?\d\d|.*\b[12]\d{3}\b.*\b[12]\d{3}\b.*|\d{1,3}\W*[^\W\d]\D*")
+# A row that sums up others: "1981-2020", "1981-20", "1981-01 to 2020-12", "1990s" or "10 years".
+_SUMMARY = re.compile(r"(?i)\d{4} ?([-–/] ?\d\d|ytd|s)|(.*\b[12]\d{3}\b){2}.*|\d{1,3}\W*[^\W\d]\D*")
 
 
 @dataclass
@@ -117,6 +117,5 @@ def _starts_table(
 
 
 def _title(grid: Grid, above: list[int], date_column: int) -> str:
-    if len(above) < 2 or _beside_date(grid, above[-2], date_column):
-        return ""
-    return " ".join(" ".join(grid.cells(above[-2])).split())
+    is_titled = len(above) > 1 and not _beside_date(grid, above[-2], date_column)
+    return " ".join(" ".join(grid.cells(above[-2])).split()) if is_titled else ""

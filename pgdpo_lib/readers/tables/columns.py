@@ -53,10 +53,8 @@ class Column:
     def check(self) -> None:
         for at in np.flatnonzero(np.isinf(self.values))[:1]:
             like = "a percentage like the rest" if "%" in self.text else "a finite number"
-            raise ValueError(
-                f"{self.cells[at].strip()!r} in row {self.rows[at] + 1} "
-                f"({self.dates[at]:%Y-%m-%d}), column {self.name!r}, is not {like}"
-            )
+            where = f"row {self.rows[at] + 1} ({self.dates[at]:%Y-%m-%d}), column {self.name!r}"
+            raise ValueError(f"{self.cells[at].strip()!r} in {where}, is not {like}")
 
 
 def columns_of(grid: Grid, block: Block, header: Header, reading: Reading) -> list[Column]:

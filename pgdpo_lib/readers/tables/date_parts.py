@@ -80,7 +80,8 @@ def _from_fractions(
         "months in fractions of a year": np.floor(12 * share + 0.05) + 1,
     }
     dated = {name: _dates(year, month) for name, month in readings.items()}
-    merits = {name: regular_share(dates) for name, dates in dated.items() if _are_distinct(dates)}
+    distinct = {name: d for name, d in dated.items() if d.nunique() == len(d) > 3}
+    merits = {name: regular_share(dates) for name, dates in distinct.items()}
     if max(merits.values(), default=0) < 0.8:
         return None
     name = max(merits, key=merits.__getitem__)
@@ -150,10 +151,6 @@ def _dates(year: Array, month: Array, day: Array | None = None) -> pd.DatetimeIn
     dates = last if day is None else months.astype("datetime64[D]") + (day - 1)
     exists = np.isin(month, range(1, 13)) & (dates.astype("datetime64[M]") == months)
     return pd.DatetimeIndex(np.where(exists, dates, np.datetime64("NaT")))
-
-
-def _are_distinct(dates: pd.DatetimeIndex) -> bool:
-    return len(dates) > 3 and dates.is_unique and not dates.hasnans
 
 
 def dates_shown(cells: list[str], years: bool = True) -> int:

@@ -18,7 +18,7 @@ from pgdpo_lib.readers.tables.headers import header_of
 from pgdpo_lib.readers.tables.layouts import plain_grids
 from pgdpo_lib.readers.tables.naming import answering, named, note_sources
 from pgdpo_lib.readers.tables.quotes import closing_prices, one_field
-from pgdpo_lib.readers.tables.stacked import by_asset, unfolded
+from pgdpo_lib.readers.tables.stacked import by_asset, is_permno, unfolded
 
 _Panel = tuple[Grid, list[Block]]
 
@@ -55,12 +55,11 @@ def read_table(reading: Reading) -> Table:
     reading.facts.update(sheet=grid.sheet, encoding=grid.encoding, separator=grid.separator)
     reading.facts.update(decimal=decimal, table=position, tables=[other.title for other in blocks])
     reading.facts.update(undated_rows=[row + 1 for row in block.footers])
-    values = whole if reading.wanted is None else whole[reading.wanted]
     signed = [column.name for column in columns if "%" in column.text]
     titles = block.title, grid.sheet or ""
     about = {c.name: [*c.labels, c.whole_name, *titles] for c in columns}
     date_name = header_of(grid, block).names[block.date_column]
-    return Table(values, whole, signed, about, date_name, reading)
+    return Table(whole[reading.wanted or whole.columns], whole, signed, about, date_name, reading)
 
 
 def _panels(reading: Reading) -> list[_Panel]:
@@ -96,7 +95,8 @@ def _all_columns(panels: list[_Panel], reading: Reading) -> tuple[list[Column], 
 
 def _assets(columns: list[Column], is_by_asset: bool, reading: Reading) -> list[Column]:
     """One column for each asset or series, whatever the layout."""
-    if not columns[0].dates.is_unique:
+    is_stock = reading.of_assets and not reading.wanted and any(map(is_permno, columns))
+    if is_stock or not columns[0].dates.is_unique:
         columns, is_by_asset = by_asset(columns, reading), True
     is_as_asked = reading.wanted and set(reading.wanted) <= answering(columns).keys()
     if not is_as_asked and (funds := unfolded(columns, reading)):
@@ -105,10 +105,10 @@ def _assets(columns: list[Column], is_by_asset: bool, reading: Reading) -> list[
         return named(one_field(columns, reading), reading)
     columns = without(columns, is_row_number, "numbers the rows", reading)
     columns = named(closing_prices(columns, reading), reading)
-    if reading.fields:
-        return columns
-    columns = without(columns, is_counter, "counts rows or days", reading)
-    return without(columns, is_volume, "looks like a volume", reading)
+    if not reading.fields:
+        columns = without(columns, is_counter, "counts rows or days", reading)
+        columns = without(columns, is_volume, "looks like a volume", reading)
+    return columns
 
 
 def _readable(columns: list[Column], reading: Reading) -> list[Column]:

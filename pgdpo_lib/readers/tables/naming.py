@@ -15,7 +15,9 @@ def named(columns: list[Column], reading: Reading) -> list[Column]:
     exact, caseless = (answering(columns if reading.wanted else [], s) for s in (str, str.casefold))
     for name in reading.wanted or ():
         if len(found := exact.get(name) or caseless.get(name.casefold(), [])) != 1:
-            near = found or [at for at, own in enumerate(names) if name.lower() in own.lower()]
+            near = sorted(
+                {*found, *(at for at, n in enumerate(names) if name.lower() in n.lower())}
+            )
             places = listing((f"{names[at]!r} (column {columns[at].place + 1})" for at in near), 20)
             cause = f"fits {len(found)} columns" if found else f"is not among {listing(names, 20)}"
             error = AmbiguousDataError if found else ValueError
@@ -30,7 +32,8 @@ def answering(columns: list[Column], spell: Callable[[str], str] = str) -> dict[
     """For each name that may be asked for, the places of the columns that it fits best.
 
     Best is a column's whole name. Next come the last cells of its header, and then any one cell,
-    unless some are blank, as under a group's name.
+    unless some are blank, as under a group's name. A cell that ends one header and begins another
+    fits both.
     """
     fits: dict[str, dict[int, set[int]]] = {}
     is_even = len({len(column.header) for column in columns}) == 1
@@ -41,6 +44,8 @@ def answering(columns: list[Column], spell: Callable[[str], str] = str) -> dict[
         for rank, names in enumerate([[whole], [column.name, *ends], words * is_even]):
             for key in map(spell, names):
                 fits.setdefault(key, {}).setdefault(rank, set()).add(at)
+    for at, column in enumerate(columns):  # "Dividend" may be "Dividend D" or "Real Dividend"
+        fits.get(spell("".join(column.header[:1])), {}).get(1, set()).add(at)
     return {key: sorted(by_rank[min(by_rank)]) for key, by_rank in fits.items()}
 
 

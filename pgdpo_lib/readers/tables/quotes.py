@@ -47,9 +47,8 @@ def closing_prices(columns: list[Column], reading: Reading) -> list[Column]:
     if len(unclear) > 1:
         logs = bands.log_prices(unclear)
         if pair := bands.twins(logs, _likely_close([*unclear])) or bands.hint_of_band(logs):
-            reading.warnings.append(
-                f"{pair[0]!r} and {pair[1]!r} look like two quotes of one asset: pick with columns="
-            )
+            both = f"{pair[0]!r} and {pair[1]!r}"
+            reading.warnings.append(f"{both} look like two quotes of one asset: pick with columns=")
     return columns
 
 

@@ -16,18 +16,23 @@ _NOT_A_KEY = re.compile(r"^\W*\d*[.,]\d*[1-9]\d*(e.\d+)?\W*$|\d:\d\d", re.M)  # 
 _NUMBERED = re.compile(r"([mq]?)0?(\d\d?)[月월]?", re.I)
 
 
+def is_permno(column: Column) -> bool:
+    """CRSP's number of a stock, which makes long format even of a file of one stock."""
+    return column.name.lower() == "permno"
+
+
 def by_asset(columns: list[Column], reading: Reading) -> list[Column]:
     """Part a table in long format, so that each column has one asset, named in its first label."""
     dates = columns[0].dates
     days, repeats = pd.factorize(dates)[0], len(dates) - dates.nunique()
     keys = []
-    for column in columns if repeats >= len(dates) / 20 else ():
+    for column in columns if repeats >= len(dates) / 20 else filter(is_permno, columns):
         if not _NOT_A_KEY.search(column.text[:2000]) and not _TIME_NAME.fullmatch(column.name):
             codes, names = factorized(column.text)
             if "" in names[1:] and np.mean(codes == names.index("")) > 0.5:  # named once a block
                 codes = np.maximum.accumulate(np.where(codes == names.index(""), 0, codes))
             clashes = len(dates) - len(pd.unique(days * len(names) + codes))
-            if clashes < repeats / 10 and len(names) <= len(dates) / 2:
+            if (clashes < repeats / 10 or not repeats) and len(names) <= len(dates) / 2:
                 is_numbered = all(name.isdigit() for name in names)
                 keys.append(((clashes, len(names), is_numbered), column, codes, names))
     if not keys:
