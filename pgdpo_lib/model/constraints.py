@@ -1,8 +1,9 @@
 """Limits on the risky weights pi. Cash holds the rest, 1 - sum(pi).
 
-A new kind that is linear in pi subclasses `Affine`, and gives its `rows`. Any other also needs
-a place in `feasible_set.py` and in `recovery/qp.py`. `__init__.pyi` exports it, and
-`notebook/constraints_from_yaml.py` lets a file name it.
+A new kind that is linear in pi subclasses `Affine`, and gives its `rows`; the solvers, the
+checks and the stored files then follow. For any other, trace `FeasibleSet.volatility` through the
+library: each decoder, `policy/rules.py` and `serialisation.py` must know of it. Export it in
+`__init__.pyi`, and let a file name it in `notebook/constraints_from_yaml.py`.
 """
 
 from abc import ABC, abstractmethod
@@ -137,6 +138,9 @@ class Linear(Affine):
 
     def rows(self, market: Diffusion) -> Iterator[Row]:
         given, argument = self.coefficients, "Linear coefficients"
+        is_column = market.n > 1 and getattr(given, "shape", None) == (market.n, 1)
+        if is_column and not set(getattr(given, "columns", ())) & set(market.assets or ()):
+            given = given.squeeze()
         rows: dict[Hashable, Any] = {"row": given}
         if isinstance(given, pd.DataFrame):
             rows = dict(given.iterrows())

@@ -1,6 +1,7 @@
 """The hazard of death, and other rates that depend on age."""
 
 import math
+import re
 import warnings
 from collections.abc import Mapping
 from typing import Any
@@ -24,8 +25,8 @@ class LifeTable:
     refused.
 
     Args:
-        dying: q, the chance of dying within a year, by whole age: a Series, a dict or a table of
-            one column. A list starts at age 0.
+        dying: q, the chance of dying within a year, by whole age: a Series, a dict, or a table
+            with the ages as its index or its first column. A list starts at age 0.
         age: hers at t = 0, in years.
 
     Example:
@@ -36,13 +37,14 @@ class LifeTable:
     """
 
     def __init__(self, dying: Any, age: float) -> None:
+        if isinstance(dying, pd.DataFrame) and dying.shape[1] == 2:
+            dying = dying.set_index(dying.columns[0])
         self.age, dying = number("age", age, at_least=0), as_vector(dying)
         if np.ndim(dying) != 1:
-            raise ValueError("dying must be one column of chances, with the ages as its index")
+            raise ValueError("dying must be one column of chances, by age")
         given = pd.Series(dying).dropna()
-        ages = floats(
-            "dying's ages", [str(label).strip(" +") for label in given.index]
-        )  # as in 110+
+        # An age may be written as 60-61 or 110+.
+        ages = floats("dying's ages", [re.split("[-–+]", str(label))[0] for label in given.index])
         if not len(ages) or (ages % 1).any() or not 0 <= ages.min() <= ages.max() <= _OLDEST:
             raise ValueError(f"dying must be given by whole ages from 0 to {_OLDEST}")
         whole_ages = unique_names("dying", ages.astype(int).tolist())
@@ -50,7 +52,8 @@ class LifeTable:
         if (odd := (q < 0) | (q > 1) | (q < q.eq(1).cummax())).any():
             raise ValueError(
                 f"dying is {q[odd].iloc[0]:g} at age {odd.idxmax()}, but must be from 0 to 1, "
-                "and 1 only at the end. Divide percent by 100, or deaths per 1,000 by 1,000"
+                "and 1 only at the end. Divide percent by 100, or deaths per 1,000 by 1,000; for "
+                "numbers of survivors, pass 1 - lx.shift(-1) / lx"
             )
         if q.iloc[0] > max(0.5, q.iloc[-1]):
             warnings.warn(

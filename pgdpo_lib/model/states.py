@@ -5,7 +5,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from pgdpo_lib.checks import Array, OwnsArrays, floats
+from pgdpo_lib.checks import Array, OwnsArrays, as_vector, floats
 
 
 class _Problem(Protocol):
@@ -31,7 +31,7 @@ class States(OwnsArrays):
     income: Array | None
 
     def __init__(self, t: Any, wealth: Any, factors: Any = None, *, income: Any = None) -> None:
-        t, wealth = np.atleast_1d(floats("t", t), floats("wealth", wealth))
+        t, wealth = np.atleast_1d(floats("t", as_vector(t)), floats("wealth", as_vector(wealth)))
         factors = np.zeros((1, 0)) if factors is None else np.atleast_2d(floats("factors", factors))
         sizes = {len(t), len(wealth), len(factors)} - {1}
         if (t.ndim, wealth.ndim, factors.ndim) != (1, 1, 2) or len(sizes) > 1:
@@ -80,7 +80,7 @@ class States(OwnsArrays):
 
 
 def _checked_income(income: Any, wealth: Array, size: int) -> Array:
-    income = np.atleast_1d(floats("income", income))
+    income = np.atleast_1d(floats("income", as_vector(income)))
     if income.ndim > 1 or len({len(income), size} - {1}) > 1:
         raise ValueError(f"income must be a scalar or have shape ({size},), not {income.shape}")
     for name, amount in (("wealth", wealth), ("income", income)):

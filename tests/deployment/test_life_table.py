@@ -61,6 +61,7 @@ def test_any_form_of_the_table_gives_the_same_hazard():
     published = DYING.set_axis([*map(str, AGES[:-1]), "100+"])
     padded = pd.concat([DYING, pd.Series(1.0, range(101, 120))])
     forms = DYING.to_dict(), DYING.to_frame("qx"), DYING[::-1], published, padded
+    forms += DYING.reset_index(), DYING.rename(lambda age: f"{age}-{age + 1}")
     for form in (*forms, [*[0.001] * 60, *DYING]):
         np.testing.assert_array_equal(pg.LifeTable(form, 60)(t), pg.LifeTable(DYING, 60)(t))
 
@@ -94,7 +95,7 @@ def test_a_policy_stored_in_format_3_still_opens():
         (lambda: living(DYING.mask(AGES == 70, 1)), "at age 71.*1 only at the end"),
         (lambda: living(DYING.set_axis(AGES + 0.5)), "whole ages"),
         (lambda: living(pd.concat([DYING, DYING])), "duplicate"),
-        (lambda: living(DYING.reset_index()), "one column of chances"),
+        (lambda: living(DYING.reset_index().assign(lx=1)), "one column of chances"),
         (lambda: replace(RETIRED, mortality=DYING), "as LifeTable"),
     ],
 )

@@ -54,6 +54,8 @@ def test_a_table_of_one_row_or_column_is_a_vector(table):
         fixed = pg.FixedWeights(problem, form(PREMIA)).weights(0)
         return expected_excess(market), list(market.speed), problem.feasible.labels, fixed.to_dict()
 
+    limit = pg.Problem(MARKET, pg.CRRA(5), 1, constraints=[pg.Linear(table(PREMIA), upper=1)])
+    np.testing.assert_array_equal(limit.feasible.matrix, [PREMIA])
     assert stated(table) == stated(lambda series: series)
     with pytest.raises(ValueError, match="must have shape"):
         pg.Market(np.ones((2, 2)) / 20, 0.04 * np.eye(4))

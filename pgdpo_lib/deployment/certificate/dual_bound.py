@@ -1,7 +1,8 @@
 """The upper bound on every rule's value, by duality. Notebook 14 derives it, in (c) and (d).
 
-Along the decoded rule's paths, the deflator D responds to shocks as lambda does, and falls at the
-rate r + delta. It differs from lambda only by the residual of the adjoint's equation:
+Along the decoded rule's paths, the deflator D (today's price of money then) responds to shocks as
+lambda does, and falls at the rate r + delta. It differs from lambda only by the residual of the
+adjoint's equation:
 
     log(D / lambda) = integral of (psi_tau - its right side) dt.
 
@@ -28,18 +29,21 @@ def bounds(
     valuation: Valuation, adjoint: Field, decode: Feedback, value: Field, plan: Plan
 ) -> tuple[Estimate, Estimate]:
     """The value of the rule that is decoded from `adjoint`, which `value` fits, and the bound."""
-    setting, preferences, rows = valuation.setting, valuation.setting.preferences, []
-    for states, action, chi, terms in follow(valuation, decode, value, plan):
+    setting, preferences = valuation.setting, valuation.setting.preferences
+    tracked, priced = [], []
+    for visit in follow(valuation, decode, value, plan):
+        states, action, chi, _ = visit
         psi = setting.space.jet(adjoint, states, second=True)
         residual = psi.time_slope - adjoint_equation(setting, Point(states, psi, action)).change
-        unit = preferences.worth(chi) + np.log(valuation.annuity(states.t))
+        unit = preferences.worth(chi) + np.log(valuation.annuity(states.t))  # log dV / d chi
         rewards = (reward(setting, states, action.rate) for reward in setting.rewards)
-        rows.append([*terms, residual, unit, *chain(*rewards)])
-    data, left, lower, upper = np.stack(rows, 1), setting.amount(states), [], []
+        tracked.append(visit.terms)
+        priced.append([residual, unit, *chain(*rewards)])
+    whole, prices = Track(plan.times, *np.stack(tracked, 1)), np.stack(priced, 1)
+    left, lower, upper = setting.amount(states), [], []
     for stride in STRIDES:
-        track = Track(plan.times, *data[:3]).every(stride)
-        lower.append(track.correction())
-        upper.append(lower[-1] + _fenchel_gaps(setting, track, left, *data[3:, ::stride]))
+        lower.append((track := whole.every(stride)).correction())
+        upper.append(lower[-1] + _fenchel_gaps(setting, track, left, *prices[:, ::stride]))
     chi = setting.space.jet(value, plan.start).value
     return corrected(preferences, chi, lower), corrected(preferences, chi, upper)
 
@@ -53,17 +57,18 @@ def _fenchel_gaps(
     """
     preferences, bequest = setting.preferences, setting.problem.bequest
     paid = [(track.widths * w, z) for w, z in zip(rewards[::2], rewards[1::2], strict=True)]
-    rows = [*range(len(track.times))] * len(paid)  # the time of each payment
+    when = [*range(len(track.times))] * len(paid)  # the time of each payment
     if bequest:
         paid.append((np.full((1, len(left)), bequest), left[None]))
-        rows.append(-1)
+        when.append(-1)
+    # A mass is what a relative rise in one payment adds to the value at the start.
     masses, amounts = map(np.vstack, zip(*paid, strict=True))
-    masses *= track.weights[rows]
-    masses *= np.exp(preferences.worth(amounts) - unit[rows])
-    mispricing = track.integral(residual)[rows]  # log(D / lambda)
+    masses *= track.weights[when]
+    masses *= np.exp(preferences.worth(amounts) - unit[when])
+    mispricing = track.integral(residual)[when]  # log(D / lambda)
     # Any start of the deflator gives a bound, and this one gives about the tightest.
-    mispricing -= np.average(mispricing, weights=masses * track.likelihood[rows])
+    mispricing -= np.average(mispricing, weights=masses * track.likelihood[when])
     rise = preferences.demand(preferences.price(amounts) + mispricing) - amounts  # to the best z
     gains = np.array([preferences.gain(*row) for row in zip(amounts, rise, strict=True)])
     gaps = (gains - np.exp(mispricing) * np.expm1(rise)).clip(0)
-    return paired(masses * gaps, track.likelihood[rows])
+    return paired(masses * gaps, track.likelihood[when])

@@ -1,4 +1,4 @@
-"""The one place that asks what kind of problem this is. The rest is given objects that know."""
+"""Choose a problem's state space, terms and grid, so that no other code asks for its extensions."""
 
 import numpy as np
 
@@ -43,7 +43,7 @@ def discretise(
     refuse_smooth(problem)
     space, preferences = state_space(problem), Preferences(problem.utility, domain.wealth)
     probes, axis = space.probes(domain), WealthAxis()
-    needs_wealth = limits_need_wealth(problem, probes) or not preferences.gamma
+    needs_wealth = limits_need_wealth(problem, probes) or preferences.gamma is None  # not a power
     if problem.income:
         require_scaling(problem, preferences, needs_wealth, max_rounds)
     if {"constraints", "market"} & set(own_code(problem)):  # try the user's functions

@@ -23,7 +23,7 @@ def mortality_term(setting: Setting, at: Point) -> Term:
 
 
 def bequest_reward(setting: Setting, states: States, rate: Array) -> tuple[Array, Array]:
-    """mu K U(x)."""
+    """mu K U(x), as its weight and its amount."""
     return setting.problem.bequest * hazard(setting.problem, states.t), setting.amount(states)
 
 

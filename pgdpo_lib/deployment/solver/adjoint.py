@@ -1,11 +1,17 @@
-"""The equation of the adjoint, (b) in notebook 14: lambda = E[exp((r - rho + delta) h) lambda'].
+"""The equation of the adjoint lambda, the worth of one more unit of wealth: (b) in notebook 14.
 
-For psi = log lambda, in the time left tau, it reads
+That unit earns the rate r, is discounted at rho, and has a further yearly return delta. So for
+psi = log lambda, in the time left tau,
 
-    psi_tau = r - rho + delta + drift of psi + variance of psi / 2,
+    psi_tau = r - rho + delta + drift of psi + variance of psi / 2.
 
-where delta is a sum of terms. The paper's two are below, and the others are in `extensions/`.
-A new term is a function like these, and a line in `extensions/assembly.py`.
+delta is a sum of terms. The paper's two are below, and the others are in `extensions/`. A prime
+is a transpose, and A pi <= b are the limits.
+
+A new term is a function like these, listed in `extensions/assembly.py`. `evaluate` must see the
+same model, so any utility that it pays needs a reward there too. If it comes with a new field of
+`Problem`, then `model/serialisation.py` must store that, and `refuse_life_cycle` refuse it for
+the paper's algorithm. `extensions/mortality.py` is a whole example.
 """
 
 import numpy as np
@@ -21,8 +27,8 @@ from pgdpo_lib.model.problem import Problem, consumption_rates, propensity
 def adjoint_equation(setting: Setting, at: Point) -> RightSide:
     """psi_tau under an action.
 
-    An action that was not decoded keeps its proportions as wealth changes, as a reference with
-    frozen latents does.
+    An action that was not decoded from psi, such as a trained actor's, counts as keeping its
+    weights and its rate of consumption when wealth changes.
     """
     terms = [term(setting, at) for term in setting.terms]
     delta, decay, wealth_drift = map(sum, zip(*terms, strict=True))
@@ -43,7 +49,8 @@ def limits_term(setting: Setting, at: Point) -> Term:
 
 def consumption_term(setting: Setting, at: Point) -> Term:
     """(U'(C) / lambda - 1) dC/dx, which is zero unless a bound on consumption binds."""
-    (states, psi, (_, rate, solution), width), preferences = at, setting.preferences
+    states, psi, (_, rate, solution), width = at
+    preferences = setting.preferences
     spent = setting.amount(states, rate)
     is_free = (rate == wanted_rate(setting, states, psi.value)) & (solution is not None)
     dc_dx = propensity(setting.problem, states, rate, width) if solution else rate
@@ -54,7 +61,7 @@ def consumption_term(setting: Setting, at: Point) -> Term:
 
 
 def consumption_reward(setting: Setting, states: States, rate: Array) -> tuple[Array, Array]:
-    """U(C)."""
+    """U(C), as its weight and its amount."""
     return np.ones(len(states)), setting.amount(states, rate)
 
 

@@ -3,7 +3,9 @@
     pi = argmax pi'(alpha + Sigma_RY psi_y) - gamma_V pi'Sigma pi / 2   within the limits,
     U'(C) = lambda^X                                                    within its bounds,
 
-where gamma_V = -x psi_x is the relative risk aversion of the value. See (a) in notebook 14.
+where alpha and Sigma are the assets' premia and covariance, Sigma_RY their covariance with the
+factors, and gamma_V = -x psi_x the relative risk aversion of the value. See (a) in notebook 14. The
+paper's own decoders, for adjoints at sampled states, are in `recovery/`.
 """
 
 import numpy as np
@@ -30,7 +32,7 @@ class Decoder:
         return Action(motion, best_rate(self._setting, states, psi.value), solution)
 
     def portfolio(self, states: States, psi: Jet, hedges: bool) -> tuple[Solution, Motion]:
-        """Without `hedges`, psi_y is zero for the market's factors, though not for any others."""
+        """Without `hedges`, psi_y is zero for the market's factors; a salary is still hedged."""
         psi_y = psi.slope[:, 1:].copy()
         psi_y[:, : self._setting.problem.market.k] *= hedges
         gamma_v = (-psi.slope[:, 0]).clip(LEAST_AVERSION) * self._setting.elasticity(states)

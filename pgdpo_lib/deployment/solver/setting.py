@@ -1,4 +1,4 @@
-"""A problem as its equations see it, with all that is optional decided."""
+"""A problem as its equations see it: a state space, a utility, and lists of terms to add up."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -25,7 +25,7 @@ class Point(NamedTuple):
     """Where the adjoint's equation is evaluated."""
 
     states: States
-    psi: Jet
+    psi: Jet  # with its derivatives
     action: Action
     width: Array | float = 1e-6  # the share of wealth over which a bound is differentiated
 
@@ -68,7 +68,7 @@ class Setting:
         return states.wealth / self.cushion(states)
 
     def amount(self, states: States, rate: Array | float = 1.0) -> Array:
-        """`rate` times wealth, in the form that `Preferences` takes."""
+        """log(`rate` times wealth, less subsistence): the form of an amount in `Preferences`."""
         amount = rate * states.wealth
         return np.log(np.maximum(amount - self.preferences.level, 1e-15 * np.abs(amount) + 1e-300))
 
