@@ -175,3 +175,11 @@ def test_a_name_that_differs_only_in_case_is_found_but_an_exact_one_wins():
     assert_same(found, returns_of(table[["AB", "Cd"]]).set_axis(["AB", "CD"], axis=1))
     with pytest.raises(AmbiguousDataError, match="fits 2 columns"):
         read_returns(table, columns="Ab")
+
+
+@pytest.mark.parametrize("gap", ["\n", ",,\n"])
+def test_a_gap_below_the_row_of_names_does_not_cut_them_off(read, gap):
+    body = LEVELS[["P", "E"]].to_csv(header=False)
+    content = f"Date,Price,Earnings\n{gap},Index,Index\n{body}"
+    found = read(content.encode(), reader=read_series, columns="Earnings Index", units="decimal")
+    np.testing.assert_allclose(found["Earnings Index"], LEVELS["E"])

@@ -35,7 +35,8 @@ def header_of(grid: Grid, block: Block) -> Header:
         return is_full, names_dates(corner) and is_near, len(set(names)) > 1, position
 
     named = [position for position, row in enumerate(above) if beside_dates(row)]
-    names = above[max(named, key=merit)] if named else blank
+    top, end = max(named, key=merit, default=0), max(named, default=-1) + 1
+    names = above[top] if named else blank
     upper, lower = [blank, blank, *filter(beside_dates, above[-3:])][-2:]
     # A workbook merges the upper cells, which leaves all but the first of each group empty.
     groups, latest = [], ""
@@ -43,10 +44,9 @@ def header_of(grid: Grid, block: Block) -> Header:
         groups.append(latest := cell if cell and column != block.date_column else latest)
     others = (cell for row in above[::-1] if row is not names for cell in row if cell)
     caption = next(others, names[block.date_column])
-    # The whole header reaches up to a gap, or to a title that fills only the corner.
-    top = end = max(named, default=-1) + 1
+    # From the row of names, the header reaches up to a gap, or to a title in the corner alone.
     spacing = block.rows[:2][-1] - block.rows[0]  # some files leave every other line blank
-    while top - 1 in named and (top == end or numbers[top] - numbers[top - 1] <= max(spacing, 1)):
+    while top - 1 in named and numbers[top] - numbers[top - 1] <= max(spacing, 1):
         top -= 1
     rows, corner = above[top:end], block.date_column
     cells = [tuple(filter(None, column)) for column in zip(blank, *rows, strict=True)]
