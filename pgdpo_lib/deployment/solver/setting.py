@@ -65,7 +65,8 @@ class Setting:
 
     def elasticity(self, states: States) -> Array:
         """d log cushion / d log wealth, which is 1 with no reserve."""
-        return states.wealth / self.cushion(states)
+        has_reserve = self.axis.final or self.axis.outlay
+        return states.wealth / self.cushion(states) if has_reserve else np.ones(len(states))
 
     def amount(self, states: States, rate: Array | float = 1.0) -> Array:
         """log(`rate` times wealth, less subsistence): the form of an amount in `Preferences`."""

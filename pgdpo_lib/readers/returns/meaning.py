@@ -28,14 +28,16 @@ def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     """Returns keep changing sign. Prices stay positive and near their last value."""
     values = values.dropna(axis=1, how="all")
     swings = _swings(values)
-    size = values.loc[:, swings & (values.count() >= _ENOUGH_ROWS)].abs()
-    if signed := list(size.columns[(size.diff().abs() / size).quantile(0.75) < 0.2]):
+    steps = np.abs(np.diff(size := np.abs(values.to_numpy()[:, swings]), axis=0))
+    small, known = (steps < 0.2 * size[1:]).sum(0), np.isfinite(steps).sum(0)
+    if signed := list(values.columns[swings][small > 0.75 * known.clip(_ENOUGH_ROWS)]):
         raise AmbiguousDataError(
             f"{listing(signed, 3)} look like prices, some with the minus sign by which CRSP marks "
             "a midpoint: take their absolute values, or pass kind='returns'"
         )
     if swings.any():
-        _refuse_prices_among_returns(values, swings, periods)
+        if not swings.all():
+            _refuse_prices_among_returns(values, swings, periods)
         return "returns"
     level = (positive := values.where(values > 0)).median()
     about_one = ((level - 1).abs() < 0.25) & (values.min() < 1) & (values.max() > 1)

@@ -41,7 +41,7 @@ class Column:
     def cells(self) -> list[str]:
         return self.text.split("\n")
 
-    @property
+    @cached_property
     def series(self) -> pd.Series:
         """The readable values, oldest first."""
         return pd.Series(self.values, self.dates)[np.isfinite(self.values)].sort_index()

@@ -22,10 +22,11 @@ def named(columns: list[Column], reading: Reading) -> list[Column]:
             cause = f"fits {len(found)} columns" if found else f"is not among {listing(names, 20)}"
             error = AmbiguousDataError if found else ValueError
             raise error(f"columns={name!r} {cause}" + f". Did you mean {places}?" * bool(near))
-        chosen[found[0]] = name
+        chosen[found[0]] = names[found[0]] = name
     if reading.wanted is not None and not 0 < len(chosen) == len(reading.wanted):
         raise ValueError(f"columns={reading.wanted} must name at least one column, and each once")
-    return [replace(column, name=chosen.get(at, names[at])) for at, column in enumerate(columns)]
+    # A copy would parse its numbers again.
+    return [c if c.name == n else replace(c, name=n) for c, n in zip(columns, names, strict=True)]
 
 
 def answering(columns: list[Column], spell: Callable[[str], str] = str) -> dict[str, list[int]]:
