@@ -34,9 +34,8 @@ _HEAD = 2_000_000  # bytes from which the separator is judged
 def load_grids(reading: Reading) -> Generator[Grid, None, None]:
     """Yield the one grid of a text file, or a grid for each sheet that may hold the data."""
     source, sheet, encoding = reading.source, reading.sheet, reading.encoding
-    content = (
-        b"" if (is_frame := isinstance(source, pd.DataFrame | pd.Series)) else _content(source)
-    )
+    is_frame = isinstance(source, pd.DataFrame | pd.Series)
+    content = b"" if is_frame else _content(source)
     if content.startswith((ZIP, XLS)):
         yield from sheet_grids(content, sheet)
     elif sheet is not None:

@@ -28,7 +28,8 @@ def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     """Returns keep changing sign. Prices stay positive and near their last value."""
     values = values.dropna(axis=1, how="all")
     swings = _swings(values)
-    steps = np.abs(np.diff(size := np.abs(values.to_numpy()[:, swings]), axis=0))
+    size = np.abs(values.to_numpy()[:, swings])
+    steps = np.abs(np.diff(size, axis=0))
     small, known = (steps < 0.2 * size[1:]).sum(0), np.isfinite(steps).sum(0)
     if signed := list(values.columns[swings][small > 0.75 * known.clip(_ENOUGH_ROWS)]):
         raise AmbiguousDataError(
