@@ -250,7 +250,7 @@ pd.DataFrame(costs, columns).T.map(lambda loss: "" if np.isnan(loss) else f"{los
 # models differ. Theirs moves in steps of a year, has *transitory* shocks to pay, which last one
 # year, uses US life tables, and starts with no savings. But those differences explain little of the gap.
 # Exercise 4 solves their yearly model by another method. Transitory shocks and no first savings lower the
-# losses by a tenth to a sixth, and earlier deaths by a little more. So we do not get their figures from
+# losses by a tenth to a sixth, and earlier deaths add little to that. So we do not get their figures from
 # their model as it is stated, and we do not know why.
 #
 # For scale, take someone with no income. Shunning stocks costs her $\alpha^2 / (2\gamma\Sigma)$ of
@@ -493,8 +493,9 @@ run.finish()
 # and the likeliest death at 83                1.17             2.31       5.60
 # ```
 #
-# No. The first row is within a few percent of the table above, so the length of a step hardly matters,
-# and two methods that share no code agree. The other rows are still far above their 0.64, 1.53 and 2.11.
+# No. At the default parameters, the first row is within a few percent of our losses for a saver of 20.
+# So the length of a step hardly matters, and two methods that share no code agree. The other rows are
+# still far above their 0.64, 1.53 and 2.11.
 # Our mortality is Gompertz's law and not their life table, but five years less of life change little.
 #
 # </details>
