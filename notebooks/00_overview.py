@@ -251,6 +251,7 @@ run.finish()
 # | [16](16_your_market.ipynb) | your own data and limits |
 # | [17](17_whole_model.ipynb) | stochastic volatility, learning, other utilities, and limits that move |
 # | [18](18_life_cycle.ipynb) | a salary, retirement, and what to hold at each age |
+# | [19](19_trading_costs.ipynb) | what to trade, from what you hold, when trades cost something |
 
 # %% [markdown]
 # ## Notation

@@ -34,7 +34,7 @@ from .benchmarks.subsistence import CushionRule
 # Past the paper
 from .deployment.evaluate import Report, evaluate
 from .deployment.policy.policy import Policy
-from .deployment.policy.rules import FixedWeights
+from .deployment.policy.rules import FixedWeights, SinglePeriod
 from .deployment.policy.simulation import Paths, simulate
 from .deployment.solve import solve
 from .readers.frequency import periods_per_year
@@ -58,8 +58,9 @@ __all__ = [
     "InfeasibleError", "Levels", "Leverage", "LifeTable", "Linear", "LongOnly", "Market", "Merton",
     "Natural", "NoBorrowing", "Paths", "Policy", "Positive", "Problem", "ProportionalCap",
     "ProportionalChart", "QuadraticProgram", "Range", "Recovery", "Reference", "Report", "Riccati",
-    "Rule", "Run", "SampleSize", "Shift", "Smooth", "Softmax", "Softplus", "States", "Subsistence",
-    "Utility", "VolatilityCap", "WeightBounds", "calibrate", "cap_model", "constraints_from",
+    "Rule", "Run", "SampleSize", "Shift", "SinglePeriod", "Smooth", "Softmax", "Softplus", "States",
+    "Subsistence", "Utility", "VolatilityCap", "WeightBounds", "calibrate", "cap_model",
+    "constraints_from",
     "describe_reading", "diagnose", "estimate_shift", "evaluate", "factor_model", "hardware",
     "harvest_levels", "hold_out", "kkt_consumption", "kkt_portfolio", "known_before", "legible",
     "multifactor_model", "no_short_model", "nrmse", "outer_paths", "panels", "payoff",

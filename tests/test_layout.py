@@ -14,7 +14,7 @@ SHARED = ["checks", "files", "progress"]
 THE_PAPER = ["model", "reference", "adjoints", "recovery", "benchmarks"]
 LAYERS = [*SHARED, *THE_PAPER, "deployment", "readers", "calibration", "notebook", "reproduce"]
 STAGES = {
-    "deployment": "numerics dynamics solver extensions policy certificate solve evaluate",
+    "deployment": "numerics dynamics solver extensions trading policy certificate solve evaluate",
     "readers": "reading frequency spelling cells tables returns read",
 }
 SOURCES = {

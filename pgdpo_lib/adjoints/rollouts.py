@@ -10,7 +10,7 @@ from torch import Tensor
 from pgdpo_lib.adjoints.fast import fast_adjoints
 from pgdpo_lib.adjoints.textbook import textbook_adjoints
 from pgdpo_lib.checks import Array, choice, whole
-from pgdpo_lib.model import Problem, ProportionalChart, States, is_affine, refuse_life_cycle
+from pgdpo_lib.model import Problem, ProportionalChart, States, is_affine, require_the_papers_model
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
 
@@ -26,7 +26,7 @@ class Rollouts:
     """
 
     def __init__(self, problem: Problem, reference: Reference, path: str, graph: str) -> None:
-        refuse_life_cycle(problem, "harvesting")
+        require_the_papers_model(problem, "harvesting")
         choice("path", path, PATHS)
         market = problem.market
         is_proportional = isinstance(reference.chart, ProportionalChart)

@@ -4,7 +4,7 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.checks import choice
-from pgdpo_lib.model import Problem, refuse_life_cycle, step
+from pgdpo_lib.model import Problem, require_the_papers_model, step
 from pgdpo_lib.reference.interface import Reference
 
 GRAPHS = ("fixed_latent", "frozen_feedback", "detached_control")
@@ -32,7 +32,7 @@ def payoff(
             method, "frozen_feedback" also differentiates the actor, and "detached_control" is the
             mistake of freezing C itself.
     """
-    refuse_life_cycle(problem, "payoff")
+    require_the_papers_model(problem, "payoff")
     choice("graph", graph, GRAPHS)
     market, h = problem.market, time_left / max(len(noise), 1)
     total = torch.zeros_like(wealth)

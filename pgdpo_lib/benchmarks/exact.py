@@ -11,7 +11,7 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model import Problem, States, refuse_life_cycle
+from pgdpo_lib.model import Problem, States, require_the_papers_model
 from pgdpo_lib.recovery.qp import QuadraticProgram
 from pgdpo_lib.reference.interface import Rule
 
@@ -23,7 +23,7 @@ class Optimum(Rule):
     """
 
     def __init__(self, problem: Problem) -> None:
-        refuse_life_cycle(problem, "this benchmark")
+        require_the_papers_model(problem, "this benchmark")
         super().__init__(problem, self._rule)
         self._market = problem.affine_market("this benchmark")
         self._gamma = problem.risk_aversion("this benchmark")

@@ -7,7 +7,7 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.checks import whole
-from pgdpo_lib.model import Domain, Problem, refuse_life_cycle
+from pgdpo_lib.model import Domain, Problem, require_the_papers_model
 from pgdpo_lib.model.charts import ProportionalChart, Softmax
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
@@ -31,7 +31,7 @@ class HPINN(Reference):
     chart: ProportionalChart
 
     def __init__(self, problem: Problem, domain: Domain, *, seed: int) -> None:
-        refuse_life_cycle(problem, "the hPINN baseline")
+        require_the_papers_model(problem, "the hPINN baseline")
         self.problem, self.chart, self._domain = problem, ProportionalChart.of(problem), domain
         if problem.consumption or not isinstance(self.chart.portfolio, Softmax):
             raise ValueError("problem: the hPINN baseline takes the simplex and no consumption")

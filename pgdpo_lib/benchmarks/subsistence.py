@@ -6,7 +6,7 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model import Problem, States, refuse_life_cycle
+from pgdpo_lib.model import Problem, States, require_the_papers_model
 from pgdpo_lib.model.utility import Subsistence
 from pgdpo_lib.reference.interface import Rule
 
@@ -22,7 +22,7 @@ class CushionRule(Rule):
     """
 
     def __init__(self, problem: Problem, scale: float = 1.0) -> None:
-        refuse_life_cycle(problem, "the cushion rule")
+        require_the_papers_model(problem, "the cushion rule")
         market, utility = problem.affine_market("the cushion rule"), problem.utility
         extras = market.k or problem.consumption or problem.constraints or problem.discount
         if not isinstance(utility, Subsistence) or extras:

@@ -80,6 +80,8 @@ def hold_out(
     """
     if not isinstance(problem, Problem) or type(problem.utility) is not CRRA or problem.income:
         raise ValueError("problem must be a Problem with CRRA utility and no income")
+    if problem.cost_rates.any():
+        raise ValueError("problem: hold_out takes no costs of trading")
     if number("share", share, at_least=0) >= 1:
         raise ValueError(f"share must be below 1, not {share!r}")
     data = by_period(returns, risk_free, predictors, frequency, excess, rate_per)

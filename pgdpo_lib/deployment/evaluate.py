@@ -2,7 +2,8 @@
 
 import math
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeGuard
 
 import numpy as np
@@ -11,10 +12,13 @@ from pgdpo_lib.checks import whole
 from pgdpo_lib.deployment.certificate.appraisal import Appraiser
 from pgdpo_lib.deployment.certificate.estimate import Estimate
 from pgdpo_lib.deployment.certificate.sampling import Plan
+from pgdpo_lib.deployment.certificate.shadow_price import traded_bound
+from pgdpo_lib.deployment.certificate.traded_value import traded_value
 from pgdpo_lib.deployment.dynamics import StateSpace, reversion
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.extensions.moving_limits import nonconvex_limit
 from pgdpo_lib.deployment.policy import Policy, action_of
+from pgdpo_lib.deployment.policy.ledger import first_holdings, trading_dates
 from pgdpo_lib.deployment.policy.simulation import require_room, single_state
 from pgdpo_lib.deployment.policy.storage import difference, signature
 from pgdpo_lib.deployment.solve import solve
@@ -35,6 +39,13 @@ class Report:
             `gap_se_bp`.
         loss_share: 1 less their ratio: the share of lifetime consumption, and of bequests, that is
             lost at most; its error is `loss_share_se`.
+        turnover: where trades are booked, the share of wealth that is bought or sold a year; its
+            error is `turnover_se`.
+        costs_paid_bp: likewise what is lost in costs, in basis points of wealth a year; its error
+            is `costs_paid_se_bp`.
+        bound: which upper bound is in use: "no costs", or the tighter "shadow price". Where trades
+            are booked, it covers every rule that trades on the same dates, or weekly if that is
+            more often.
     """
 
     certainty_equivalent: float
@@ -45,6 +56,11 @@ class Report:
     gap_se_bp: float
     loss_share: float = field(default=math.inf, kw_only=True)
     loss_share_se: float = field(default=math.inf, kw_only=True)
+    turnover: float | None = field(default=None, kw_only=True)
+    turnover_se: float | None = field(default=None, kw_only=True)
+    costs_paid_bp: float = field(default=0.0, kw_only=True)
+    costs_paid_se_bp: float = field(default=0.0, kw_only=True)
+    bound: str = field(default="no costs", kw_only=True)
 
 
 def evaluate(
@@ -52,15 +68,20 @@ def evaluate(
     policy: object,
     wealth: float = 1.0,
     factors: Any = None,
+    holdings: Any = None,
+    trades_per_year: float | None = None,
     *,
     t: float = 0.0,
     seed: int = 0,
-    paths: int = 1024,
+    paths: int | None = None,
     steps: int | None = None,
     guide: Policy | None = None,
     income: float | None = None,
 ) -> Report:
-    """A `Report` on what a policy is worth, rebalanced continuously, and what any other could add.
+    """A `Report` on what a policy is worth, and what any other could add.
+
+    Without costs it is rebalanced continuously. With them its trades are booked as in `simulate`;
+    a ruin between two trades that is too rare to be drawn is then not counted.
 
     It refuses a policy that breaks a limit on a likely path. If a limit is not convex in wealth and
     money held, or the guide is too inaccurate, it warns and gives no bound. It warns that it
@@ -68,9 +89,10 @@ def evaluate(
     states. It looks for those far beyond the likely range, but no search covers every state.
 
     Args:
-        problem: as in `simulate`, like `policy`, `wealth`, `factors`, `t` and `income`.
+        problem: as in `simulate`, like `policy`, `wealth`, `factors`, `holdings`,
+            `trades_per_year`, `t` and `income`.
         seed: of the paths, and of any `solve`.
-        paths: in antithetic pairs.
+        paths: in antithetic pairs; by default 1,024, or 256 if over ten assets are traded.
         steps: in time; by default at least 64, and more for long horizons and fast factors.
         guide: a policy solved for this problem, whose adjoint gives the upper bound. By default it
             is the policy itself if that qualifies, and else a fresh `solve` around the start.
@@ -83,14 +105,24 @@ def evaluate(
     space = state_space(problem)
     start = space.solvent(single_state(problem, t, wealth, factors, income))
     space.require_finite_value(start)
-    plan = _plan(space, start, seed, paths, steps)
-    action_of(space, policy, start)  # fails before any long work
+    count = trading_dates(problem, policy, t, holdings, trades_per_year, steps)
+    if paths is None:
+        paths = 256 if count and problem.market.n > 10 else 1024
+    plan = _plan(space, start, seed, paths, count + 1 if count else steps)
+    if not count:
+        action_of(space, policy, start)  # fails before any long work
     if guide is None and _solves(policy, problem) and policy.converged:
         guide = policy
     elif guide is None:
         guide = solve(problem, seed=seed, domain=_around(problem, start, None))
     elif not _solves(guide, problem):
         raise ValueError("guide must be a policy solved for this problem")
+    if count:
+        held = first_holdings(problem, holdings, partial(guide._weights, start))
+        own, trading = traded_value(policy, guide, held, count, plan)
+        bound, name = traded_bound(guide, held, count, plan)
+        report = _report(own, own, bound, "", problem.horizon - t, 0.0)
+        return replace(report, bound=name, **trading)
     if start.wealth[0] <= (reserve := guide.field.axis.reserve(problem.horizon - t)):
         raise ValueError(
             f"wealth must exceed {reserve:.6g}, the cost of what must be consumed and left"
@@ -100,7 +132,8 @@ def evaluate(
         appraiser = Appraiser(problem, guide, domain, plan)
         own = appraiser.decoded if policy is guide and guide.hedges else appraiser.value_of(policy)
     obstacle = nonconvex_limit(problem, space.probes(domain))
-    return _report(own, appraiser, obstacle, problem.horizon - t, space.resolution)
+    estimates = own, appraiser.decoded, appraiser.bound
+    return _report(*estimates, obstacle, problem.horizon - t, space.resolution)
 
 
 def _plan(space: StateSpace, start: States, seed: int, paths: int, steps: int | None) -> Plan:
@@ -118,19 +151,24 @@ def _plan(space: StateSpace, start: States, seed: int, paths: int, steps: int | 
 
 
 def _report(
-    own: Estimate, appraiser: Appraiser, obstacle: str, time_left: float, resolution: float
+    own: Estimate,
+    decoded: Estimate,
+    bound: Estimate,
+    obstacle: str,
+    time_left: float,
+    resolution: float,
 ) -> Report:
     """`resolution` is an error that both bounds share, so it is not in their gap."""
     if math.isinf(own.error):
         raise ValueError(
             "policy: its certainty equivalent is zero or overflows, so it cannot be evaluated"
         )
-    lower, bound = math.exp(own.mean), appraiser.bound
+    lower = math.exp(own.mean)
     if not obstacle and (math.isinf(bound.error) or bound.is_heavy_tailed):
         obstacle = "the guide is too rough at this start. Solve with a domain that contains it"
     # Half a bp a year, or what the sweep itself can miss near zero wealth.
     negligible = max(0.5e-4 * max(time_left, 0.1), 10 * resolution)
-    if doubt := _doubt(own, (appraiser.decoded if obstacle else bound).mean, negligible):
+    if doubt := _doubt(own, (decoded if obstacle else bound).mean, negligible):
         warnings.warn(
             f"evaluate cannot tell this policy's loss, which may be far from the one reported: "
             f"{doubt}. Is the policy ruinous in rare states?",
@@ -141,9 +179,12 @@ def _report(
         warnings.warn(f"evaluate gives no upper bound, since {obstacle}", stacklevel=3)
         return Report(lower, lower_se, *[math.inf] * 4)
     to_bp = 1e4 / time_left
-    upper, gap = math.exp(bound.mean), Estimate(bound.units - own.units, bias=own.bias)
+    upper, gap = (
+        math.exp(bound.mean),
+        Estimate(bound.units - own.units, bias=math.hypot(own.bias, bound.bias)),
+    )
     values = lower, lower_se, upper, upper * math.hypot(bound.error, resolution)
-    shares = {"loss_share": -math.expm1(-gap.mean), "loss_share_se": lower / upper * gap.error}
+    shares: Any = {"loss_share": -math.expm1(-gap.mean), "loss_share_se": lower / upper * gap.error}
     return Report(*values, to_bp * gap.mean, to_bp * gap.error, **shares)
 
 

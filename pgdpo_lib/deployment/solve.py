@@ -1,15 +1,13 @@
 """Harvest and recovery in one backward sweep, which gives the adjoint at every state."""
 
 import warnings
-from collections.abc import Callable
 from functools import partial
 
 from pgdpo_lib.checks import whole
 from pgdpo_lib.deployment.extensions.assembly import discretise
-from pgdpo_lib.deployment.numerics import Field, Jet, RightSide, UnresolvedError
+from pgdpo_lib.deployment.numerics import Jet
 from pgdpo_lib.deployment.policy import Policy, action_of
-from pgdpo_lib.deployment.solver import LEAST_AVERSION, Action, Decoder, Grid, Point, Setting
-from pgdpo_lib.deployment.solver.adjoint import adjoint_equation, final_adjoint
+from pgdpo_lib.deployment.solver import LEAST_AVERSION, Action, Decoder, harvest_sweep
 from pgdpo_lib.model import Domain, Problem, States
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
 
@@ -32,8 +30,8 @@ def solve(
 
     Args:
         problem: with any constraints but `Smooth`.
-        seed: scrambles the factor values at which the adjoint is fitted. Another seed shows the
-            size of the errors.
+        seed: scrambles the factor values at which the adjoint is fitted, and with costs those at
+            which the band is measured. Another seed shows the size of the errors.
         reference: an actor or any policy; by default the myopic rule. It counts only with
             `max_rounds=1`, and is read at unit wealth unless wealth matters.
         max_rounds: 1 gives one recovery from the adjoint of the reference, with a warning and
@@ -57,12 +55,12 @@ def solve(
 
     if max_rounds == 1:
         act = partial(decode, hedges=False) if reference is None else given
-        field, _ = _harvest(setting, grid, act)
+        field, _ = harvest_sweep(setting, grid, act)
         warnings.warn("solve has not converged with max_rounds = 1", stacklevel=2)
-        return Policy(problem, field, converged=False, changes=(), domain=domain)
+        return Policy(problem, field, converged=False, changes=(), domain=domain, seed=seed)
     if reference is not None:
         action_of(space, reference, grid.states(problem.horizon))
-    field, change = _harvest(setting, grid, decode)
+    field, change = harvest_sweep(setting, grid, decode)
     slope = space.jet(field, probes := space.probes(domain)).slope[:, 0]
     if slope.max() > -LEAST_AVERSION:
         raise ValueError(
@@ -70,7 +68,7 @@ def solve(
             f"{probes.describe(int(slope.argmax()))}, so the decoder has no maximum. Is a limit "
             "far from convex in wealth, or the utility almost linear?"
         )
-    return Policy(problem, field, converged=True, changes=[change], domain=domain)
+    return Policy(problem, field, converged=True, changes=[change], domain=domain, seed=seed)
 
 
 def _require_supported(problem: Problem, domain: Domain) -> None:
@@ -85,34 +83,3 @@ def _require_supported(problem: Problem, domain: Domain) -> None:
     ):
         if size > most:
             raise ValueError(f"{name}: at most {most} {unit} are supported, not {size:g}")
-
-
-def _harvest(
-    setting: Setting, grid: Grid, act: Callable[[States, Jet], Action]
-) -> tuple[Field, float]:
-    """The adjoint of the rule `act`, which may read that adjoint as the sweep finds it."""
-    horizon, gamma = setting.problem.horizon, setting.preferences.gamma
-
-    def adjoint(states: States, psi: Jet) -> RightSide:
-        widths = grid.widths(horizon - states.t[0])
-        return adjoint_equation(setting, Point(states, psi, act(states, psi), widths))
-
-    final = final_adjoint(setting, grid.states(0.0), grid.widths(0.0))
-    try:
-        return grid.sweep(grid.with_boundary(setting, adjoint), final, -(gamma or 0), "solving")
-    except UnresolvedError as error:
-        when, explodes = f"once about {error.when:.3g} years are left", error.explodes
-    if not explodes:
-        raise ValueError(
-            f"problem: the market or the limits change too often in time: the sweep ran out of "
-            f"steps {when}"
-        )
-    if gamma and gamma < 1:
-        raise ValueError(
-            f"horizon: the value is infinite, or too close to it: with gamma = {gamma:g} it "
-            f"explodes {when}. Shorten the horizon or bound the weights"
-        )
-    raise ValueError(
-        f"problem: the marginal value changes too fast to resolve {when}, so the value may be "
-        "infinite. Bound the weights, or check the market's Sharpe ratios and its support"
-    )

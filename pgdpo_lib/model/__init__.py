@@ -4,7 +4,7 @@ from pgdpo_lib.model.charts import ProportionalChart
 from pgdpo_lib.model.domain import Domain
 from pgdpo_lib.model.market import Diffusion, Market, coefficients_at, is_affine, support_of
 from pgdpo_lib.model.moving_bound import NO_BOUND, marginal_bounds
-from pgdpo_lib.model.problem import Problem, consumption_rates, refuse_life_cycle
+from pgdpo_lib.model.problem import Problem, consumption_rates, require_the_papers_model
 from pgdpo_lib.model.serialisation import own_code
 from pgdpo_lib.model.states import Control, States
 from pgdpo_lib.model.transition import ReducedStep, Summary, step

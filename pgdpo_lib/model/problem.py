@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from pgdpo_lib.checks import Array, number
+from pgdpo_lib.checks import Array, listing, number
 from pgdpo_lib.model.constraints import Constraint, Smooth
+from pgdpo_lib.model.costs import costs_by_asset
 from pgdpo_lib.model.feasible_set import FeasibleSet
 from pgdpo_lib.model.income import Income, check_income
-from pgdpo_lib.model.market import Diffusion, Market, support_of
+from pgdpo_lib.model.market import Diffusion, Market, is_affine, support_of
 from pgdpo_lib.model.mortality import checked_mortality
 from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound, marginal_bounds
 from pgdpo_lib.model.states import States
@@ -75,7 +76,7 @@ class Problem:
     """Maximise E[ int_0^T exp(-discount t) U(C) dt + bequest exp(-discount T) U(X_T) ].
 
     Limits that cannot all hold raise `InfeasibleError`. Only `solve`, `simulate` and `evaluate`
-    take income or mortality.
+    take income, mortality or costs.
 
     Args:
         market: a `Market`, or any `Diffusion`.
@@ -88,6 +89,10 @@ class Problem:
         income: an `Income`. Wealth may then be zero, but not negative.
         mortality: a `LifeTable`, or a yearly hazard as a number or a function of t. At death,
             wealth is valued as at the horizon.
+        costs: the share of each purchase or sale that is lost: a number, one an asset, or
+            `{name: number}`; `cost_rates` has them as (n,). Cash trades free, and pays for
+            consumption. Wealth is valued at market prices, also at the horizon. Costs need a
+            `Market`, power utility and fixed limits, with no income or mortality.
 
     Example:
         >>> limits = [pg.LongOnly(), pg.WeightBounds(upper={"Bonds": 0.3})]
@@ -104,7 +109,9 @@ class Problem:
     bequest: float = 1.0
     income: Income | None = field(default=None, kw_only=True)
     mortality: Any = field(default=0.0, kw_only=True)
+    costs: Any = field(default=0.0, kw_only=True)
     feasible: FeasibleSet = field(init=False, repr=False)
+    cost_rates: Array = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         for name, kind, example in (
@@ -131,6 +138,9 @@ class Problem:
         settle("mortality", checked_mortality(self.mortality, self.horizon))
         if self.income:
             check_income(self.income, self.market, self.horizon)
+        settle("cost_rates", costs_by_asset(self.costs, self.market))
+        if self.cost_rates.any():
+            require_tradable(self, "costs")
 
     def _time_left(self, states: States) -> Array:
         if (k := states.factors.shape[1]) != self.market.k:
@@ -173,10 +183,28 @@ def _warn_of_wrong_form(discount: float) -> None:
     warnings.warn(f"discount is a yearly rate, and {discount:g} looks like {meant}", stacklevel=4)
 
 
-def refuse_life_cycle(problem: Problem, purpose: str) -> None:
-    """The paper's algorithm and its benchmarks know neither income nor death."""
+def require_the_papers_model(problem: Problem, purpose: str) -> None:
+    """The paper's algorithm and its benchmarks know neither income, death nor costs."""
     if problem.income or problem.mortality:
         raise ValueError(f"problem: {purpose} takes no income or mortality; use solve")
+    if problem.cost_rates.any():
+        raise ValueError(f"problem: {purpose} takes no costs of trading; use solve")
+
+
+def require_tradable(problem: Problem, argument: str) -> None:
+    """Holdings can be a state only where wealth drops out, and the market is affine."""
+    market, consumption = problem.market, problem.consumption
+    parts = {
+        "a market that is your own Diffusion": not is_affine(market) or market.support is not None,
+        "a utility other than CRRA": type(problem.utility) is not CRRA,
+        "a limit that is a function": problem.feasible.moving,
+        "Smooth constraints": any(isinstance(limit, Smooth) for limit in problem.constraints),
+        "a consumption rate that is a function": consumption and consumption._moves,
+        "income": problem.income,
+        "mortality": problem.mortality,
+    }
+    if found := [name for name, is_present in parts.items() if is_present]:
+        raise ValueError(f"{argument} cannot be combined with {listing(found)}")
 
 
 def propensity(problem: Problem, states: States, rate: Array, width: Array | float) -> Array:

@@ -70,6 +70,8 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
         terms = {name: getattr(income, name) for name in _INCOME}
         header["income"] = {name: float(x) for name, x in terms.items() if x is not None}
         arrays["income_covariance"] = return_covariance(income, market)
+    if problem.cost_rates.any():
+        arrays["costs"] = problem.cost_rates
     return header, arrays | {name: getattr(limits, name) for name in _ROWS}
 
 
@@ -97,7 +99,9 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
     market = Market(excess_return, arrays["covariance"], header["risk_free"], factors)
     gamma = header["gamma"]
     utility = Subsistence(gamma, header["level"]) if "level" in header else CRRA(gamma)
-    problem = Problem(market, utility, constraints=constraints, **terms)
+    problem = Problem(
+        market, utility, constraints=constraints, costs=arrays.get("costs", 0), **terms
+    )
     object.__setattr__(problem.feasible, "row_labels", tuple(header["row_labels"]))
     return problem
 

@@ -9,7 +9,7 @@ from torch import Tensor
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.adjoints.shift import Shift
 from pgdpo_lib.checks import Array, OwnsArrays, floats
-from pgdpo_lib.model import Control, Problem, States, coefficients_at, refuse_life_cycle
+from pgdpo_lib.model import Control, Problem, States, coefficients_at, require_the_papers_model
 from pgdpo_lib.recovery.qp import QuadraticProgram, Solution
 
 
@@ -29,7 +29,7 @@ class Hamiltonian(OwnsArrays):
     def __init__(
         self, problem: Problem, states: States, levels: Levels, shift: Shift | Array | None
     ) -> None:
-        refuse_life_cycle(problem, "the Hamiltonian")
+        require_the_papers_model(problem, "the Hamiltonian")
         states.time_left(problem)
         if len(levels.lambda_x) != len(states):
             raise ValueError(f"levels are for {len(levels.lambda_x)} states, not {len(states)}")

@@ -1,5 +1,6 @@
 """Many small quadratic programs over the same rows of limits."""
 
+from collections.abc import Callable
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -234,39 +235,46 @@ class QuadraticProgram:
         natural = np.where(self._equality, slack, np.minimum(slack, duals / size[:, None]))
         return np.maximum(stationarity, np.abs(natural).max(1, initial=0))
 
-    def _apply_volatility_cap(self, batch: Batch, free: Solution, cap: float) -> Solution:
-        """The cap's multiplier only shrinks the linear term, so search for that one number.
-
-        On each active set, the variance is linear in the square of that number.
-        """
-        from scipy.optimize.elementwise import find_root
-
-        def excess(some: Batch, weights: Array) -> Array:
-            return ((some.risk(weights, self._covariance) * weights).sum(1) / cap**2 - 1) / 2
-
-        def shrunk(square: Array, states: Array) -> tuple[Array, Solution]:
-            some, shrink = batch.at(states), np.sqrt(square)
-            solution = self._solve_polyhedral(some._replace(linear=shrink[:, None] * some.linear))
-            return excess(some, solution.weights), solution
-
-        weights, multipliers, residual = free
-        multipliers = np.column_stack([multipliers, np.zeros(len(weights))])
-        if (over := np.flatnonzero(excess(batch, weights) > 1e-13)).size:
-            options = {"args": (over,), "tolerances": {"fatol": 1e-13}}
-            root = find_root(lambda *at: shrunk(*at)[0], (0.0, 1.0), **options)
-            square = np.fmin(root.x, 1)  # NaN where rounding alone had passed the cap
-            (miss, capped), shrink = shrunk(square, over), np.sqrt(square)
-            weights[over] = capped.weights
-            residual[over] = np.maximum(capped.residual, np.abs(miss))
-            multipliers[over, :-1] = capped.multipliers / shrink[:, None]
-            multipliers[over, -1] = (1 / shrink - 1) * cap
-        return Solution(weights, multipliers, residual)
-
 
 def attempt(program: QuadraticProgram, batch: Batch) -> Solution:
     """Solve programs whose Hessians and bounds may differ too. The caller checks the residuals."""
-    solution, cap = program._solve_polyhedral(batch), program._feasible.volatility
-    return program._apply_volatility_cap(batch, solution, cap) if cap else solution
+    if not (cap := program._feasible.volatility):
+        return program._solve_polyhedral(batch)
+
+    def shrunk(shrink: Array, states: Array) -> tuple[Solution, Array]:
+        some = batch.at(states)
+        solution = program._solve_polyhedral(some._replace(linear=shrink[:, None] * some.linear))
+        return solution, (some.risk(solution.weights, program._covariance) * solution.weights).sum(
+            1
+        )
+
+    return below_the_cap(shrunk, np.full(len(batch.linear), cap))
+
+
+def below_the_cap(shrunk: Callable[[Array, Array], tuple[Solution, Array]], cap: Array) -> Solution:
+    """A volatility cap's multiplier only shrinks the linear term, so search for that one number.
+
+    `shrunk(shrink, states)` solves those states with no cap, and gives their variances too. On each
+    active set, the variance is linear in the square of the number.
+    """
+    from scipy.optimize.elementwise import find_root
+
+    def excess(square: Array, states: Array) -> tuple[Array, Solution]:
+        solution, variance = shrunk(np.sqrt(square), states)
+        return (variance / cap[states] ** 2 - 1) / 2, solution
+
+    miss, (weights, multipliers, residual) = excess(np.ones(len(cap)), np.arange(len(cap)))
+    multipliers = np.column_stack([multipliers, np.zeros(len(weights))])
+    if (over := np.flatnonzero(miss > 1e-13)).size:
+        options = {"args": (over,), "tolerances": {"fatol": 1e-13}}
+        root = find_root(lambda *at: excess(*at)[0], (0.0, 1.0), **options)
+        square = np.fmin(root.x, 1)  # NaN where rounding alone had passed the cap
+        (miss, capped), shrink = excess(square, over), np.sqrt(square)
+        weights[over] = capped.weights
+        residual[over] = np.maximum(capped.residual, np.abs(miss))
+        multipliers[over, :-1] = capped.multipliers / shrink[:, None]
+        multipliers[over, -1] = (1 / shrink - 1) * cap[over]
+    return Solution(weights, multipliers, residual)
 
 
 def unsolved(residual: float) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 import torch
 
 from pgdpo_lib.checks import number, whole
-from pgdpo_lib.model import Domain, Problem, refuse_life_cycle
+from pgdpo_lib.model import Domain, Problem, require_the_papers_model
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.checkpoints import Checkpoints
@@ -54,7 +54,7 @@ def train(
         >>> len(actor.history)
         3
     """
-    refuse_life_cycle(problem, "train")
+    require_the_papers_model(problem, "train")
     domain = domain or Domain()
     epochs, steps, batch = whole("epochs", epochs, 0), whole("steps", steps), whole("batch", batch)
     learning_rate = number("learning_rate", learning_rate, above=0)

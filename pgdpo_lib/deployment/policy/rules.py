@@ -1,4 +1,4 @@
-"""What `solve`, `evaluate` and simulation ask of a policy, and the simplest one."""
+"""What `solve`, `evaluate` and simulation ask of a policy, and two simple ones."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -11,7 +11,10 @@ from pgdpo_lib.checks import Array, aligned, floats, number
 from pgdpo_lib.deployment.dynamics import StateSpace
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.solver import Action
+from pgdpo_lib.deployment.trading import TradeQP
 from pgdpo_lib.model import Control, Problem, States, consumption_rates
+from pgdpo_lib.model.costs import holdings_by_asset, require_weights
+from pgdpo_lib.model.problem import require_tradable
 
 _FEASIBILITY_TOLERANCE = 1e-7
 
@@ -48,6 +51,12 @@ def action_of(space: StateSpace, policy: Any, states: States, checked: Any = Tru
     A policy has `control(states)`, or `weights(t, wealth, factors)` and, if the problem has
     consumption, `consumption(t, wealth, factors)`. Either may also take `income`.
     """
+    return weights_and_action(space, policy, states, checked)[1]
+
+
+def weights_and_action(
+    space: StateSpace, policy: Any, states: States, checked: Any = True
+) -> tuple[Array, Action]:
     weights, amount = _control(space, policy, states)
     action = Action(space.motion(states, weights), amount / states.wealth)
     if np.any(checked):
@@ -55,7 +64,7 @@ def action_of(space: StateSpace, policy: Any, states: States, checked: Any = Tru
         overspends = checked & space.is_broke(states) & (amount > space.most_spent(states))
         if overspends.any():
             _require_no_borrowing(space, policy, states[overspends].with_wealth(0))
-    return action
+    return weights, action
 
 
 def _control(space: StateSpace, policy: Any, states: States) -> Control:
@@ -137,9 +146,7 @@ class FeedbackRule:
         self, t: Any, wealth: Any = 1.0, factors: Any = None, *, income: Any = None
     ) -> Array | pd.DataFrame:
         """Risky weights (B, n) at calendar time `t`; a DataFrame if the assets have names."""
-        weights = self._weights(read_states(self.problem, t, wealth, factors, income))
-        assets = self.problem.market.assets
-        return weights if assets is None else pd.DataFrame(weights, columns=list(assets))
+        return self._named(self._weights(read_states(self.problem, t, wealth, factors, income)))
 
     def consumption(
         self, t: Any, wealth: Any = 1.0, factors: Any = None, *, income: Any = None
@@ -147,11 +154,68 @@ class FeedbackRule:
         """The amount consumed a year, (B,); zero if the problem has no consumption."""
         return self._consumption(read_states(self.problem, t, wealth, factors, income))
 
+    def _named(self, weights: Array) -> Array | pd.DataFrame:
+        assets = self.problem.market.assets
+        return weights if assets is None else pd.DataFrame(weights, columns=list(assets))
+
     def _weights(self, states: States) -> Array:
         raise NotImplementedError
 
     def _consumption(self, states: States) -> Array:
         raise NotImplementedError
+
+
+class TradingRule(FeedbackRule):
+    """A rule that looks at what is held."""
+
+    def trade(
+        self, t: Any, wealth: Any, holdings: Any, factors: Any = None, *, income: Any = None
+    ) -> Array | pd.DataFrame:
+        """The weights (B, n) after trading, from the weights `holdings` before: (n,) or (B, n).
+
+        By name, an asset that is left out is not held. Inside the band the holdings come back
+        exactly, and the result meets every limit. Without costs it is `weights`.
+        """
+        states = read_states(self.problem, t, wealth, factors, income)
+        held = holdings_by_asset(holdings, self.problem.market)
+        if len(states) == 1 < len(held):
+            states = states[np.zeros(len(held), int)]
+        if len(held) not in (1, len(states)):
+            raise ValueError(f"holdings must have 1 or {len(states)} rows, not {len(held)}")
+        require_weights(held, lambda: self._weights(states))
+        return self._named(self._trade(states, np.broadcast_to(held, (len(states), held.shape[1]))))
+
+    def _trade(self, states: States, held: Array) -> Array:
+        raise NotImplementedError
+
+
+class SinglePeriod(TradingRule):
+    """A policy to compare with: today's best mean and variance, less a multiple of the costs.
+
+    It takes no view of what comes next, and does not consume. Its `weights` are the myopic ones.
+
+    Args:
+        problem: the one that it acts in, with no consumption.
+        multiplier: on the costs. They are spread over 1 / multiplier years.
+    """
+
+    def __init__(self, problem: Problem, multiplier: float) -> None:
+        require_tradable(problem, "SinglePeriod")
+        self.problem, self._market = problem, problem.affine_market("SinglePeriod")
+        self._charge = number("multiplier", multiplier, at_least=0) * problem.cost_rates
+        self._program = TradeQP(self._market.covariance, problem.feasible)
+
+    def _trade(self, states: States, held: Array, share: float = 1.0) -> Array:
+        gamma, labels = self.problem.risk_aversion("costs"), self.problem.feasible.labels
+        premia, charge = self._market.expected_excess(states.factors), share * self._charge
+        margins = np.zeros((len(held), len(labels)))
+        return self._program(premia / gamma, np.tile(charge / gamma, (len(held), 1)), held, margins)
+
+    def _weights(self, states: States) -> Array:
+        return self._trade(states, np.zeros((len(states), self._market.n)), share=0.0)
+
+    def _consumption(self, states: States) -> Array:
+        return np.zeros(len(states))
 
 
 class FixedWeights(FeedbackRule):
@@ -185,4 +249,4 @@ class FixedWeights(FeedbackRule):
 
 def warmed(policy: object) -> object:
     """The same policy, for one long run of calls at similar states, if it has such a form."""
-    return getattr(policy, "_warmed", lambda: policy)()
+    return getattr(type(policy), "_warmed", lambda same: same)(policy)

@@ -11,18 +11,24 @@ from pgdpo_lib.checks import Array, listing
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.extensions.mortality import hazard
 from pgdpo_lib.deployment.numerics import Basis, Field, Warp, WealthAxis, clock
+from pgdpo_lib.deployment.trading import Band
 from pgdpo_lib.files import load_archive, save_archive
 from pgdpo_lib.model import Domain, Problem, States, consumption_rates, support_of
 from pgdpo_lib.model.serialisation import from_record, own_code, to_record
 
-_FORMAT, _VERSION = "pgdpo policy", 3  # which adds a life table to format 2
+_FORMAT, _VERSION = "pgdpo policy", 4  # 3 added a life table to format 2, and 4 costs
 _AXIS = ("span", "outlay", "final", "interest")
 _STATUS = ("converged", "changes", "hedges")
 _Signature = dict[str, Array]
 
 
 def write_policy(
-    path: str | Path, problem: Problem, field: Field, domain: Domain, status: dict[str, Any]
+    path: str | Path,
+    problem: Problem,
+    field: Field,
+    domain: Domain,
+    band: Band | None,
+    status: dict[str, Any],
 ) -> None:
     code, basis = own_code(problem), field.basis
     header, arrays = ({}, {}) if code else to_record(problem)
@@ -33,6 +39,7 @@ def write_policy(
     arrays |= {"warp": np.array(basis.warp), "paces": field.rates}
     arrays["axis"] = np.array([getattr(field.axis, name) for name in _AXIS])
     arrays["domain"] = np.column_stack([domain.wealth, domain.factor_range(problem)])
+    arrays |= band._asdict() if band else {}
     if code:
         arrays |= {f"probed {part}": values for part, values in signature(problem, domain).items()}
     save_archive(path, _FORMAT, _VERSION, header, arrays)
@@ -40,7 +47,7 @@ def write_policy(
 
 def read_policy(
     path: str | Path, problem: Problem | None
-) -> tuple[Problem, Field, Domain, list[Any]]:
+) -> tuple[Problem, Field, Domain, Band | None, list[Any]]:
     if not isinstance(problem, Problem | None):
         raise ValueError(f"problem must be a Problem, not {problem!r}")
     header, arrays = load_archive(path, _FORMAT, _VERSION)
@@ -55,6 +62,8 @@ def read_policy(
         field = Field(basis, axis, header["power"], *curve, header["onset"])
         code = header["own_code"]
         stored = None if code else from_record(header, arrays)
+        has_costs = stored and stored.cost_rates.any()
+        band = Band(*(arrays[name] for name in Band._fields)) if has_costs else None
     except KeyError as error:
         raise ValueError(f"path: {path} is damaged, since it lacks {error}") from None
     except (TypeError, IndexError) as error:
@@ -65,11 +74,11 @@ def read_policy(
                 f"problem: {path} was solved with your own code for the {listing(code)}, which a "
                 "file cannot hold. Pass that problem as Policy.load(path, problem=problem)"
             )
-        return stored, field, domain, status
+        return stored, field, domain, band, status
     probed = {name.removeprefix("probed "): a for name, a in arrays.items() if "probed " in name}
     if part := difference(signature(stored, domain) if stored else probed, problem, domain):
         raise ValueError(f"problem: {path} was solved for a different problem, with other {part}")
-    return problem, field, domain, status
+    return problem, field, domain, band, status
 
 
 def signature(problem: Problem, domain: Domain) -> _Signature:
@@ -126,6 +135,7 @@ def _outline(problem: Problem) -> _Signature:
         "horizon, discount, bequest or consumption": np.array(terms, float),
         "income": np.array([income.retirement, income.replacement] if income else [], float),
         "constraints": np.array(limits),
+        "costs": problem.cost_rates if problem.cost_rates.any() else np.zeros(0),
     }
 
 

@@ -10,8 +10,8 @@ is a transpose, and A pi <= b are the limits.
 
 A new term is a function like these, listed in `extensions/assembly.py`. `evaluate` must see the
 same model, so any utility that it pays needs a reward there too. If it comes with a new field of
-`Problem`, then `model/serialisation.py` must store that, and `refuse_life_cycle` refuse it for
-the paper's algorithm. `extensions/mortality.py` is a whole example.
+`Problem`, then `model/serialisation.py` must store that, and `require_the_papers_model` refuse it
+for the paper's algorithm. `extensions/mortality.py` is a whole example.
 """
 
 import numpy as np
