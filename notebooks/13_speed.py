@@ -41,6 +41,7 @@ from unittest.mock import patch
 
 import cvxpy as cp
 import numpy as np
+import pandas as pd
 import psutil
 from IPython.display import display
 
@@ -58,6 +59,9 @@ textbook_states: Count = 4  # states at which the slow path is timed
 queries: Count = 10000  # states at which a policy is called
 wealth_and_factor: bool = False  # also time these together, which adds some minutes
 hark: bool = False  # also time HARK, which adds a minute and needs pip install econ-ark
+cvxportfolio: bool = (
+    False  # also run that, which adds 20 minutes and needs pip install cvxportfolio
+)
 seed: Natural = 0
 output_dir: str = ""  # empty means outputs/runs
 
@@ -67,6 +71,8 @@ print(f"Measured on: {pg.hardware()}")
 if hark:  # now, so that a missing package stops the run before its long work
     from HARK.ConsumptionSaving.ConsPortfolioModel import PortfolioConsumerType
     from HARK.distributions import DiscreteDistribution, DiscreteDistributionLabeled
+if cvxportfolio:
+    import cvxportfolio as cvx
 
 
 def timed(function, *arguments, **options):
@@ -444,6 +450,112 @@ for solver in (cp.OSQP, cp.CLARABEL):
     assert distance < 0.02  # what default tolerances deliver
 assert residual < 1e-10
 run.show("qp")
+
+# %% [markdown]
+# ## Trading at a cost, against cvxportfolio
+#
+# [cvxportfolio](https://www.cvxportfolio.com) (Boyd and others 2017) is the standard package for trading many
+# assets at a cost. Its `MultiPeriodOptimization` plans several trades ahead as if the forecasts were certain,
+# and makes the first. We meet it in the large market of [19](19_trading_costs.ipynb), with weekly trades for two
+# years at a cost of 0.2%. It runs only if the parameter `cvxportfolio` is set.
+#
+# It gets the true forecasts and the covariance in factor form, and compiles its problem once. It plans one of
+# two ways: six single weeks, or four stretches that triple in length and reach 40 weeks ahead. For each we try
+# several multipliers on the costs.
+
+# %%
+rng = np.random.default_rng(seed)
+beta, own, speeds = rng.uniform(0.7, 1.3, n), rng.uniform(0.15, 0.3, n), np.array([0.15, 1, 4])
+loading = 0.01 * (0.5 * beta[:, None] + rng.standard_normal((n, 3)))
+predictors = pg.Factors(loading, speeds, np.zeros(3), np.diag(2 * speeds), np.zeros((n, 3)))
+covariance = 0.16**2 * np.outer(beta, beta) + np.diag(own**2)
+large = pg.Market(0.05 * beta + 0.01 * rng.standard_normal(n), covariance, 0, predictors)
+costly = pg.Problem(large, pg.CRRA(5), 2, constraints=simplex, costs=0.002)
+
+
+class Planner:
+    """cvxportfolio as a rule. Its plan has a stretch of so many `weeks` after each trade."""
+
+    def __init__(self, weeks, multiplier):
+        class Forecast(cvx.forecast.BaseForecast):
+            def values_in_time(self, **_):
+                return self.now
+
+        self.ends, self.forecasts = np.r_[0, np.cumsum(weeks)] / 52, [Forecast() for _ in weeks]
+        self.names, self.dates = (
+            pd.Index([*map(str, range(n)), "cash"]),
+            pd.date_range("2000", periods=9),
+        )
+        exposure = pd.DataFrame(0.16 * beta[None], columns=self.names[:-1])
+        goals = [
+            cvx.ReturnsForecast(forecast)
+            - 2.5
+            * length
+            / 52
+            * cvx.FactorModelCovariance(exposure, pd.Series(own**2, self.names[:-1]))
+            - multiplier * cvx.TransactionCost(a=0.002)
+            for forecast, length in zip(self.forecasts, weeks, strict=True)
+        ]
+        limits = [[cvx.LongOnly(applies_to_cash=True)] for _ in weeks]
+        self.plan = cvx.MultiPeriodOptimization(
+            goals, limits, include_cash_return=False, solver="OSQP"
+        )
+        self.plan.initialize_estimator_recursive(universe=self.names, trading_calendar=self.dates)
+
+    def trade(self, t, wealth, held, y):
+        lasting = -np.diff(np.exp(-np.outer(self.ends, speeds)), axis=0) / speeds
+        for forecast, length, share in zip(
+            self.forecasts, np.diff(self.ends), lasting, strict=True
+        ):
+            forecast.now = length * large.excess_return + loading @ (share * y)
+        weights = self.plan.values_in_time_recursive(
+            t=self.dates[0],
+            current_weights=pd.Series(np.r_[held, 1 - held.sum()], self.names),
+            current_portfolio_value=1.0,
+            **dict.fromkeys(["past_returns", "past_volumes", "current_prices"]),
+        )
+        weights = weights.to_numpy()[:-1].clip(0)  # its solver passes the limits by a little
+        return weights / max(1, weights.sum())
+
+
+# %% [markdown]
+# A slow rule can be given only a few paths, so we take the luck of returns out of the score. Along each path we add
+# up the premium, less $\gamma/2$ times the variance and the costs. With predictors that are independent of returns,
+# the power mean of those sums is the certainty equivalent, up to terms that shrink with the week. All rules meet the
+# same shocks, and are asked for one trade at a time.
+
+
+# %%
+class Scored:
+    def __init__(self, rule):
+        self.rule, self.gain, self.seconds = rule, 0.0, []
+
+    def trade(self, t, wealth, holdings, factors):
+        states = zip(t, wealth, holdings, factors, strict=True)
+        weights, seconds = zip(*(timed(self.rule.trade, *state) for state in states), strict=True)
+        weights, self.seconds = np.vstack(weights), [*self.seconds, *seconds]
+        earned = weights * (large.expected_excess(factors) - 2.5 * weights @ covariance) / 52
+        self.gain += (earned - 0.002 * np.abs(weights - holdings)).sum(1)
+        return weights
+
+
+rules = {"policy.trade": pg.solve(costly, seed=seed)}
+if cvxportfolio:
+    rules |= {f"6 weeks, costs x {m}": Planner([1] * 6, m) for m in (0.5, 0.7, 1)}
+    rules |= {f"40 weeks, costs x {m}": Planner([1, 3, 9, 27], m) for m in (1, 1.5, 2, 3)}
+start, utilities, each = rules["policy.trade"].weights(0, 1, np.zeros(3)), {}, {}
+for method, rule in rules.items():
+    pg.simulate(costly, scored := Scored(rule), 1, np.zeros(3), start, seed=seed, paths=32)
+    utilities[method], each[method] = np.exp(-4 * scored.gain), np.median(scored.seconds)
+    ours, its = utilities["policy.trade"], utilities[method]
+    figures = {"bp": -1e4 * np.log(its.mean()) / 4 / 2, "milliseconds": 1e3 * each[method]}
+    error = 1e4 * (its / its.mean() - ours / ours.mean()).std(ddof=1) / np.sqrt(32) / 4 / 2
+    ratio = each[method] / each["policy.trade"]
+    run.record("trading", f"n={n}", method, **figures, se_of_difference=error, times_ours=ratio)
+run.show("trading")
+
+# %% [markdown]
+# `bp` is the certainty equivalent a year, and `se_of_difference` the standard error of its distance from ours. RESULT
 
 # %%
 run.finish()

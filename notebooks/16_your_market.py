@@ -18,7 +18,7 @@
 # # 16 · Your own market
 #
 # **Question.** Given a file of returns or prices and a list of limits, what should I hold, which
-# limits cost me most, and would it have worked?
+# limits cost me most, would it have worked, and what should I trade today?
 #
 # This goes past the paper and runs in about half a minute. For your own assets, set the parameters
 # below, or run
@@ -39,6 +39,7 @@
 # After each table, the text says how to read it, and a cell says what it shows for the data in use.
 
 # %%
+from dataclasses import replace
 from typing import Annotated
 
 import matplotlib
@@ -49,6 +50,7 @@ import pgdpo_lib as pg
 from pgdpo_lib import Natural, Positive, SampleSize
 
 Share = Annotated[float, pg.Range(at_least=0, below=1)]
+Costs, FileOrDict = float | dict, str | dict
 
 # %% tags=["parameters"]
 returns: str = ""  # CSV file or workbook of prices or returns
@@ -62,6 +64,9 @@ risk_free: float = 0.03  # a year; used with your own returns if there is no suc
 limits: list = ["LongOnly", "NoBorrowing", {"WeightBounds": {"upper": 0.3}}]
 gamma: Positive = 5.0  # relative risk aversion
 horizon: Positive = 10.0  # years
+costs: Costs = 0.0  # share of each trade that is lost, such as 0.002, or one for each name
+holdings: FileOrDict = ""  # money now held: a file, or such as {"Utils": 6000, "cash": 4000}
+holdings_reading: dict = {}  # overrides for the file, such as {"decimal": "."}
 holdout_share: Share = 0.25  # the latest part of the data, for the test at the end
 paths: SampleSize = 1000  # for the fan chart and the certificate
 seed: Natural = 0
@@ -119,7 +124,7 @@ print(f"{history.shape[1]} assets, {history.index[0]:%Y-%m-%d} to {history.index
 
 # %%
 market = pg.calibrate(history, risk_free=cash, predictors=signals, **calibration)
-problem = pg.Problem(market, pg.CRRA(gamma), horizon, constraints=constraints)  # checks the limits
+problem = pg.Problem(market, pg.CRRA(gamma), horizon, constraints=constraints, costs=costs)
 print(f"Risk-free rate {market.risk_free:.2%}, shrinkage {market.shrinkage:.2f}")
 label = pg.legible(market.assets) | pg.legible(market.factor_names or (), "predictor")
 market.summary().round(3)
@@ -166,12 +171,32 @@ for i, name in enumerate(market.factor_names or ()):
     print(f"Half of that is gone after {half_life:.1f} years.")
 
 # %% [markdown]
+# ## What you hold
+#
+# `holdings` is money, by the names above, and an entry called `cash` is what is not invested. A file has a
+# name and an amount in each row. With none, we start from 100,000 in cash.
+
+# %%
+money = holdings or {"cash": 100_000}
+money = pg.read_holdings(money, **holdings_reading) if isinstance(money, str) else money
+money = pd.Series(money, dtype=float).rename(str)
+invested = money[[name in market.assets or name.lower() != "cash" for name in money.index]]
+wealth = money.sum(skipna=False)
+if unknown := [name for name in invested.index if name not in market.assets]:
+    raise ValueError(f"holdings has names that the returns lack: {', '.join(unknown)}")
+if not wealth > 0:
+    raise ValueError(f"holdings must be amounts that add up to more than zero, not to {wealth}")
+held = invested.reindex(market.assets, fill_value=0.0) / wealth
+print(f"Wealth is {wealth:,.0f}, of which {1 - held.sum():z.1%} is in cash.")
+
+# %% [markdown]
 # ## The policy
 #
 # The investor maximises the expected utility of her wealth at the horizon. `pg.solve` finds her
 # *policy*, the rule that gives weights at every time and state ([14](14_deployment.ipynb)). They are
 # the *myopic* weights, which are best for the next instant, plus a *hedge* against changes in the
-# predictors. The hedge fades as the horizon nears.
+# predictors. The hedge fades as the horizon nears. With `costs`, these weights are her target, and the
+# list at the end says how far to trade towards it.
 
 # %%
 policy = pg.solve(problem, seed=seed)
@@ -256,7 +281,8 @@ else:
 #
 # The bands in the figure hold the middle 50% and 90% of simulated wealth. We also ask for the
 # *certificate* of [14](14_deployment.ipynb): a policy's certainty equivalent, beside an upper bound on
-# that of every policy that keeps the limits.
+# that of every policy that keeps the limits. Both start at the target. With `costs`, both trade weekly and
+# pay them.
 
 # %%
 future = policy.simulate(1.0, usual, paths=paths, seed=seed)
@@ -295,21 +321,27 @@ for method, rule in (("solve", policy), ("Myopic", myopic)):
 # %% [markdown]
 # "Worth" is the certainty equivalent of investing 1 until the horizon. The distance below the bound,
 # given with its standard error, is the most that any other policy could add *in this model*. For
-# `solve` it should be near zero. The myopic rule's distance is then what the hedge is worth. Set it
-# against the standard errors of the premia above, where 0.01 is 100 bp.
+# `solve` it should be near zero; with costs the bound is looser, by some bp. The myopic rule's further
+# distance is what the hedge is worth. Set it against the standard errors of the premia above, where 0.01 is 100 bp.
 #
 # ## Would it have worked?
 #
 # A *hold-out* test keeps the latest data from the model. We calibrate and solve again on the earlier
 # data alone, then trade through the rest, rebalancing every period on what was known at its start. The
 # clock restarts whenever the horizon is reached. Equal weights put $1/n$ in each asset, and ignore both
-# the model and the limits. `pg.hold_out` does the bookkeeping. A warning here is about the earlier data.
+# the model and the limits. `pg.hold_out` does the bookkeeping, with no costs. A warning here is about the earlier data.
 
 # %%
 test, scores = None, None
 try:
     test = pg.hold_out(
-        problem, history, cash, signals, share=holdout_share, seed=seed, **calibration
+        replace(problem, costs=0),
+        history,
+        cash,
+        signals,
+        share=holdout_share,
+        seed=seed,
+        **calibration,
     )
 except ValueError as error:
     print(f"No hold-out test: {error}")
@@ -366,7 +398,30 @@ run.save_table("weights_by_state.csv", by_state)
 policy.save(run.folder / "policy.npz")
 
 assert pg.Policy.load(run.folder / "policy.npz").weights(0.0, 1.0, usual).iloc[0].equals(weights)
+
+# %% [markdown]
+# ## What to buy and sell
+#
+# `policy.trade` goes from the weights that are held to those after the trade, here at the latest values of any
+# predictors. With costs it stops short of the target, and leaves alone what is close enough
+# ([19](19_trading_costs.ipynb)). The costs come out of wealth, so the amounts are a little smaller than the
+# weights imply. The list is in money, and is saved as `trades.csv`.
+
+# %%
+latest = signals.ffill().iloc[[-1]] if market.k else None
+after, left = policy.trade(0.0, wealth, held, latest).iloc[0], wealth
+is_traded = after != held
+for _ in range(20):  # what is left depends on the costs, and they on what is left
+    orders = (after * left - held * wealth).where(is_traded, 0.0)
+    left = wealth - orders.abs() @ problem.cost_rates
+trades = pd.DataFrame({"held": held * wealth, "trade": orders, "after": held * wealth + orders})
+trades.insert(0, "action", np.where(orders > 0, "buy", "sell"))
+trades = trades[is_traded].sort_values("trade").round(2).rename_axis("asset")
+run.save_table("trades.csv", trades)
 run.finish()
+print(f"{len(trades)} trades, which cost {wealth - left:,.2f},", end=" ")
+print(f"and leave {left - held.sum() * wealth - orders.sum():z,.2f} in cash.")
+trades.round(0)
 
 # %% [markdown]
 # ## What this shows, and what it ignores
@@ -377,7 +432,7 @@ run.finish()
 #
 # - **Estimation error.** The policy treats the estimates as exact, and so piles into whatever did
 #   well by luck. With only a few years of data the means are mostly noise.
-# - **Trading costs and taxes**, although it rebalances all the time.
+# - **Taxes, fixed fees, and the price impact of a large order.** Unless you set `costs`, trading is free.
 # - **Changing volatility and interest rates, and jumps.** The model has none, and borrows at the
 #   risk-free rate.
 # - **Hindsight** in the choice of assets and predictors, and any delay in publishing a predictor.

@@ -397,7 +397,7 @@ style = {"fmt": "o-", "color": pg.COLOURS["Myopic"], "label": "calendar"}
 axis.errorbar(calendar["turnover"], calendar["bp"], 2 * calendar["se"], **style)
 axis.plot(band["turnover"], band["bp"], "D", color=pg.COLOURS["solve"], label="band")
 for name, row in calendar.iterrows():
-    axis.annotate(name, (row["turnover"], row["bp"]), (6, -14), textcoords="offset points")
+    axis.annotate(name, (row["turnover"], row["bp"]), (7, 5), textcoords="offset points")
 axis.set(xlabel="turnover (wealth a year)", ylabel="certainty equivalent (bp a year)")
 axis.margins(0.12)
 axis.legend()
@@ -522,8 +522,8 @@ run.finish()
 # ```
 #
 # ```text
-# 10.00 years left: [0.26 0.17]
-#  0.25 years left: [0.   0.09]
+# 10.00 years left: [0.27 0.16]
+#  0.25 years left: [0.01 0.08]
 #  0.08 years left: [0. 0.]
 # ```
 #
@@ -550,11 +550,12 @@ run.finish()
 # guide = solved["slow predictor, cost 1%"][0]
 # for rule in (Threshold(), guide):
 #     report = pg.evaluate(guide.problem, rule, 1, [0], guide=guide, paths=256, seed=seed)
-#     print(f"At most {report.gap_bp:.0f} bp a year, of which {report.costs_paid_bp:.0f} are paid")
+#     print(f"Loses at most {report.gap_bp:z.0f} bp a year, and pays {report.costs_paid_bp:.0f} in costs")
 # ```
 #
 # ```text
-# At most 0 bp a year, of which 0 are paid
+# Loses at most 20 bp a year, and pays 4 in costs
+# Loses at most 0 bp a year, and pays 6 in costs
 # ```
 #
 # The two pay about the same in costs. The threshold rule spends that on undoing the moves of prices, and the band on

@@ -38,6 +38,7 @@ from .deployment.policy.rules import FixedWeights, SinglePeriod
 from .deployment.policy.simulation import Paths, simulate
 from .deployment.solve import solve
 from .readers.frequency import periods_per_year
+from .readers.holdings import read_holdings
 from .readers.read import read_returns, read_series
 from .readers.reading import AmbiguousDataError, DataWarning, describe_reading
 from .calibration.availability import known_before
@@ -60,7 +61,7 @@ __all__ = [
     "ProportionalChart", "QuadraticProgram", "Range", "Recovery", "Reference", "Report", "Riccati",
     "Rule", "Run", "SampleSize", "Shift", "SinglePeriod", "Smooth", "Softmax", "Softplus", "States",
     "Subsistence", "Utility", "VolatilityCap", "WeightBounds", "calibrate", "cap_model",
-    "constraints_from",
+    "constraints_from", "read_holdings",
     "describe_reading", "diagnose", "estimate_shift", "evaluate", "factor_model", "hardware",
     "harvest_levels", "hold_out", "kkt_consumption", "kkt_portfolio", "known_before", "legible",
     "multifactor_model", "no_short_model", "nrmse", "outer_paths", "panels", "payoff",

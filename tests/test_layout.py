@@ -15,7 +15,7 @@ THE_PAPER = ["model", "reference", "adjoints", "recovery", "benchmarks"]
 LAYERS = [*SHARED, *THE_PAPER, "deployment", "readers", "calibration", "notebook", "reproduce"]
 STAGES = {
     "deployment": "numerics dynamics solver extensions trading policy certificate solve evaluate",
-    "readers": "reading frequency spelling cells tables returns read",
+    "readers": "reading frequency spelling cells tables returns read holdings",
 }
 SOURCES = {
     ".".join(path.relative_to(LIBRARY).with_suffix("").parts).removesuffix(".__init__"): source

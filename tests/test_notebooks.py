@@ -92,6 +92,18 @@ def test_papermill_takes_a_file_of_returns_with_awkward_names(tmp_path, own_file
     assert weights.between(0, 0.3).all() and weights.sum() > 0
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize("holdings", ["held.csv", '{"=1+1": 9000, "Cash": 1000}'])
+def test_papermill_lists_the_trades_from_holdings_in_money(tmp_path, own_file, holdings):
+    (tmp_path / "held.csv").write_text("Asset;Value\n=1+1;9.000,00\nCash;1000\n")
+    options = {"returns": "my.csv", "costs": 0.01, "holdings": holdings, "paths": 16, "horizon": 1}
+    results = execute("16_your_market.ipynb", tmp_path, **options)
+    trades = pd.read_csv(results.with_name("trades.csv"), index_col=0)
+    left = 10_000 - 0.01 * trades["trade"].abs().sum()
+    assert trades.loc["'=1+1", "action"] == "sell" and trades.loc["'=1+1", "held"] == 9000
+    assert trades["after"].max() <= 0.3 * left + 0.01
+
+
 def test_the_example_in_the_readme_runs(tmp_path, own_file, monkeypatch):
     (example,) = re.findall(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.S)
     monkeypatch.chdir(tmp_path)

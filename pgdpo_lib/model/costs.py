@@ -37,8 +37,10 @@ def holdings_by_asset(holdings: Any, market: Diffusion) -> Array:
     names = market.assets or tuple(range(market.n))
     if isinstance(holdings, pd.DataFrame) and set(holdings.columns).isdisjoint(names):
         holdings = as_vector(holdings) if holdings.shape == (market.n, 1) else holdings
-    if isinstance(holdings, Mapping | pd.Series):
-        holdings = pd.Series(holdings).to_frame().T
+    if isinstance(holdings, Mapping):
+        holdings = pd.Series(dict.fromkeys(names, 0.0) | dict(holdings))
+    if isinstance(holdings, pd.Series):
+        holdings = holdings.to_frame().T
     if isinstance(holdings, pd.DataFrame) and not isinstance(holdings.columns, pd.RangeIndex):
         if absent := [name for name in names if name not in holdings]:
             holdings = holdings.join(pd.DataFrame(0.0, holdings.index.unique(), absent))

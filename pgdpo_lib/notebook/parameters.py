@@ -116,6 +116,9 @@ def _checked(name: str, value: Any, declared: Any, default: Any) -> Any:
             if isinstance(limit, Range):
                 limit._check(label, value)
         return str(available_device(value)) if available_device in parts else value
+    if origin in (Union, UnionType) and dict in parts:  # a dict by name, or else the first kind
+        is_dict = isinstance(value, dict) or (isinstance(value, str) and value.startswith("{"))
+        return _checked(name, value, dict if is_dict else parts[0], default)
     kind = origin or declared
     kind = kind if kind in (str, bool, dict, list, int, float) else type(default)
     if kind is str:

@@ -43,7 +43,7 @@ class Period:
         return self._premium - self._drag + self.convexity + lead
 
     def lasting_gain(self, weights: Array, time_left: float) -> Array:
-        """What each normal adds, through the factors, to the premia that these weights will earn."""
+        """What each normal adds, through the factors, to all that these weights will earn."""
         speed = self.market.speed_matrix
         years = np.linalg.solve(speed, np.eye(len(speed)) - expm(-time_left * speed))
         return weights @ self.market.loading @ years @ self.factor_root
