@@ -60,7 +60,7 @@ queries: Count = 10000  # states at which a policy is called
 wealth_and_factor: bool = False  # also time these together, which adds some minutes
 hark: bool = False  # also time HARK, which adds a minute and needs pip install econ-ark
 cvxportfolio: bool = (
-    False  # also run that, which adds 20 minutes and needs pip install cvxportfolio
+    False  # also run that, which adds 10 minutes and needs pip install cvxportfolio
 )
 seed: Natural = 0
 output_dir: str = ""  # empty means outputs/runs
@@ -541,21 +541,24 @@ class Scored:
 
 rules = {"policy.trade": pg.solve(costly, seed=seed)}
 if cvxportfolio:
-    rules |= {f"6 weeks, costs x {m}": Planner([1] * 6, m) for m in (0.5, 0.7, 1)}
-    rules |= {f"40 weeks, costs x {m}": Planner([1, 3, 9, 27], m) for m in (1, 1.5, 2, 3)}
+    rules |= {f"6 weeks, costs x {m}": Planner([1] * 6, m) for m in (0.7, 0.85, 1, 1.2)}
+    rules |= {f"40 weeks, costs x {m}": Planner([1, 3, 9, 27], m) for m in (1.5, 2, 2.5, 3)}
 start, utilities, each = rules["policy.trade"].weights(0, 1, np.zeros(3)), {}, {}
 for method, rule in rules.items():
     pg.simulate(costly, scored := Scored(rule), 1, np.zeros(3), start, seed=seed, paths=32)
     utilities[method], each[method] = np.exp(-4 * scored.gain), np.median(scored.seconds)
     ours, its = utilities["policy.trade"], utilities[method]
-    figures = {"bp": -1e4 * np.log(its.mean()) / 4 / 2, "milliseconds": 1e3 * each[method]}
+    lead = 1e4 * np.log(its.mean() / ours.mean()) / 4 / 2  # gamma - 1 = 4, over two years
     error = 1e4 * (its / its.mean() - ours / ours.mean()).std(ddof=1) / np.sqrt(32) / 4 / 2
-    ratio = each[method] / each["policy.trade"]
-    run.record("trading", f"n={n}", method, **figures, se_of_difference=error, times_ours=ratio)
+    speed = {"milliseconds": 1e3 * each[method], "times_ours": each[method] / each["policy.trade"]}
+    run.record("trading", f"n={n}", method, behind_bp=lead, behind_se=error, **speed)
 run.show("trading")
 
 # %% [markdown]
-# `bp` is the certainty equivalent a year, and `se_of_difference` the standard error of its distance from ours. RESULT
+# `behind_bp` is how far a rule's certainty equivalent is below ours, in bp a year, and `behind_se` the standard
+# error of that. With `-p cvxportfolio true` and the other defaults, version 1.5.1 was best with six single weeks and
+# a multiplier of 0.85. It was then 1.2 +- 0.4 bp behind, and a trade took 37 times as long. Its quicker plan of 40
+# weeks was 3.0 +- 0.8 bp behind at best, and took 20 to 25 times as long. So a tuned plan is nearly as good as the band.
 
 # %%
 run.finish()

@@ -26,7 +26,7 @@
 # A purchase or a sale of asset $i$ loses the share $\kappa_i$ of its value, the *proportional cost*.
 # Cash trades free. The investor has power utility of her final wealth, which is valued at market
 # prices. As in 14, we score a rule by its certainty equivalent, in basis points (bp) a year above
-# cash.
+# cash. The weights are called $w$ here, and $g$, $b$, $\tau$ and $\lambda$ have new meanings.
 
 # %%
 import itertools
@@ -68,19 +68,20 @@ simplex = [pg.LongOnly(), pg.NoBorrowing()]
 # $$
 #
 # where $z$ is the premium plus the hedge, the linear term of 14's decoder. Without costs, she would keep
-# $g = 0$ in each asset that no limit holds. The adjoint adds up these earnings until the next trade, so
-# it drifts at the rate $-g_i$.
+# $g = 0$ in each asset that no limit holds. The adjoint is the expected sum of these earnings until the
+# next trade, plus $\kappa_i$ if she then buys, or less $\kappa_i$ if she sells. So its expected change is $-g_i$ a year.
 #
 # **Solving for it.** Take one asset. Between trades, prices move $w$ and predictors move $z$, so $g$
-# wanders, with some variance $s^2$ a year. For small costs it stays near zero, and its own drift can be
+# wanders, with some variance $s^2$ a year. For small costs it stays near zero, and its own trend can be
 # left out. Itô's formula for $\lambda(g)$ then gives
 #
 # $$
 # \tfrac12 s^2 \lambda''(g) = -g .
 # $$
 #
-# She trades at some $g = \pm b$, where $\lambda = \pm\kappa$. As $\lambda$ never passes $\kappa$, the best $b$
-# also has $\lambda' = 0$. The solution is a cubic, and these conditions fix $b$:
+# She trades at some $g = \pm b$, where $\lambda = \pm\kappa$. With too small a $b$ she trades too soon, and
+# with too large a one $\lambda$ passes $\kappa$ inside. At the best $b$ it just touches, so $\lambda'(b) = 0$.
+# The solution is a cubic, and these conditions fix $b$:
 #
 # $$
 # \lambda(g) = \frac{b^2 g - g^3/3}{s^2}, \qquad b = \bigl(\tfrac32\,\kappa\,s^2\bigr)^{1/3}.
@@ -101,11 +102,10 @@ simplex = [pg.LongOnly(), pg.NoBorrowing()]
 #
 # ## One asset, against the exact band
 #
-# With a constant premium $\alpha$, a weight $w$ drifts with the volatility $w(1-w)\sigma$, so
+# With a constant premium $\alpha$, a weight $w$ that is left alone has the volatility $w(1-w)\sigma$, so
 # $s = \gamma\sigma^3 w(1-w)$. Gerhold, Guasoni, Muhle-Karbe and Schachermayer (2014) give the exact band
 # for a long horizon. Its edges are $(\alpha \pm \ell)/\gamma\sigma^2$, as weights at the price of the trade.
-# The gap $\ell$ is the one at which their Riccati equation carries the weight from one edge to the other
-# over the distance that the spread allows.
+# The gap $\ell$ solves one scalar equation of theirs, which `miss` writes out.
 
 # %%
 premium, volatility, gamma = 0.05, 0.17, 4.0
@@ -151,14 +151,14 @@ assert abs(order - 1 / 3) < 0.01 and np.allclose(ours, exact, rtol=0.05)  # the 
 # `solve` first solves the problem without costs. It then measures each $s_i^2$, by letting the best
 # weights and the predictors move for an instant from 1,024 states. The law is exact only for one asset
 # and small costs, so it makes five corrections. They are approximations, and the next section measures
-# what they leave.
+# what they leave. A *signal* is a predictor's part in $z$, and its *speed* is its rate of mean reversion.
 #
 # | Because | `solve` |
 # |---|---|
 # | no trade is held past the horizon | bends $\tau$ down to the time left, so the band widens at the end |
 # | a signal fades while the trade is held | divides the signal and $b$ by $1 + \text{speed} \times \tau$, with a $\tau$ that is longer for fast signals |
 # | trades come on dates, and a signal passes the edge in between | counts 0.8 of the signals' variance |
-# | similar assets offset each other's drift | counts $(1 - R^2)^{1.5}$ of an asset's drift, where $R^2$ is the share of its variance that the others explain |
+# | similar assets offset each other's moves | counts $(1 - R^2)^{1.5}$ of the part of $s^2$ that comes from prices, where $R^2$ is the share of its variance that the others explain |
 # | prices move holdings off a limit that binds | leaves a margin inside the limit, within which it does not trade back |
 #
 # We chose the 0.8, the 1.5 and the longer $\tau$ against dynamic programs like those below, so these
@@ -343,8 +343,8 @@ _ = axis.figure.legend([grey, edge, free], names, loc="outside lower center", nc
 # %% [markdown]
 # The band is a parallelogram, since each pair of its sides is where one $|g_i| = b_i$. From beside an edge
 # she trades one asset, and from beyond a corner both. Where the assets are alike, the region is long in
-# the direction that swaps one for the other, because that changes her risk very little. The match is then
-# rougher, but the value is flat near the optimum, so little is lost.
+# the direction that swaps one for the other, because that changes her risk very little. Our band is then
+# longer and thinner than the program's, but the value is flat near the optimum, so little is lost.
 #
 # ## A bound that knows about costs
 #
@@ -356,9 +356,11 @@ _ = axis.figure.legend([grey, edge, free], names, loc="outside lower center", nc
 # really gets. So the optimum at any such prices is an upper bound, and for $u = \lambda$ it is the optimum
 # itself (Cvitanić and Karatzas 1996).
 #
-# The cubic $\lambda(g)$ is close to $\kappa \sin(\pi g / 2b)$. `evaluate` takes that sine for $u$, and bounds the
+# The cubic $\lambda(g)$ is close to $\kappa \sin(\pi g / 2b)$. `evaluate` takes that sine for $u$, scales it down to zero
+# as $\tau$ runs out, and bounds the
 # optimum at those prices by duality, as in 14, one week at a time. A poor $u$ makes the bound loose, but never
-# false. It is `bound_above` in the table. `report.bound` says which of the two bounds was the lower:
+# false. It is `bound_above` in the table. `report.bound` says which of the two bounds was the lower. Here
+# is the report of the last case, whose costs are mostly those of its first sale:
 
 # %%
 print(f"{report.bound}; turnover {report.turnover:.0%} of wealth a year,", end=" ")
@@ -395,11 +397,12 @@ band, calendar = rows.loc["band"], rows.drop("band")
 axis = pg.panels()
 style = {"fmt": "o-", "color": pg.COLOURS["Myopic"], "label": "calendar"}
 axis.errorbar(calendar["turnover"], calendar["bp"], 2 * calendar["se"], **style)
-axis.plot(band["turnover"], band["bp"], "D", color=pg.COLOURS["solve"], label="band")
+style = {"fmt": "D", "color": pg.COLOURS["solve"], "label": "band"}
+axis.errorbar(band["turnover"], band["bp"], 2 * band["se"], **style)
 for name, row in calendar.iterrows():
-    axis.annotate(name, (row["turnover"], row["bp"]), (7, 5), textcoords="offset points")
+    axis.annotate(name, (row["turnover"], row["bp"]), (8, 6 if row["turnover"] > 0.5 else -8), textcoords="offset points")
 axis.set(xlabel="turnover (wealth a year)", ylabel="certainty equivalent (bp a year)")
-axis.margins(0.12)
+axis.set(title="fast predictor, cost 0.2%", xmargin=0.12, ymargin=0.12)
 axis.legend()
 print(f"The band beats the best calendar by {band['bp'] - calendar['bp'].max():.0f} bp a year.")
 assert band["bp"] > calendar["bp"].max()
@@ -415,7 +418,7 @@ assert band["bp"] > calendar["bp"].max()
 #
 # Besides the calendars we try the rule that is usual in practice, `pg.SinglePeriod`. It is our QP with today's
 # premia and $b = m\,\kappa$, for one *multiplier* $m$. We give each rival its best setting, picked on the very
-# paths that score it.
+# paths that score it. Every rule starts, for free, at the weights that are best without costs.
 
 # %%
 rng = np.random.default_rng(seed)
@@ -470,13 +473,15 @@ run.finish()
 #
 # ## What we found
 #
-# The holdings' adjoint turns costs into one more term of the decoder. With one or two assets, that loses a
-# fraction of a basis point against dynamic programming. With a hundred, it needs no tuning. A single multiplier
-# cannot tell a signal that will last from one that will not, and the band can.
+# The holdings' adjoint turns costs into one more term of the decoder. With one or two assets, in markets like
+# those that its corrections were chosen on, that loses a fraction of a basis point against dynamic programming.
+# With a hundred, it beats tuned rivals with no tuning of its own. The likely reason is that one multiplier
+# cannot tell a signal that will last from one that will not.
 #
 # We have not shown that the band is optimal in the large market. Its `gap_bp` is the most that it can lose, and we
-# do not know how much of that is slack in the bound, which is loosest for fast signals. With two assets that are
-# correlated 0.95, one of them not worth holding, the band loses about 1 bp. Costs here do not grow with the size
+# do not know how much of that is slack in the bound. Nor is the loss always so small with two assets: in a trial
+# that is not shown here, with a correlation of 0.95 and one asset not worth holding, it was about 1 bp.
+# Costs here do not grow with the size
 # of a trade, and there are no fixed fees or taxes.
 
 # %% [markdown]
@@ -558,7 +563,7 @@ run.finish()
 # Loses at most 0 bp a year, and pays 6 in costs
 # ```
 #
-# The two pay about the same in costs. The threshold rule spends that on undoing the moves of prices, and the band on
+# The threshold rule pays less, and yet loses far more. It spends its costs on undoing the moves of prices, and the band on
 # following the predictor.
 #
 # </details>

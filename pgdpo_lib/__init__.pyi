@@ -4,7 +4,7 @@
 # The paper
 from .model.charts import Chart, ProportionalCap, ProportionalChart, Softmax, Softplus
 from .model.constraints import LongOnly, NoBorrowing, FullyInvested, WeightBounds, GroupLimit
-from .model.constraints import Linear, Leverage, VolatilityCap, Smooth
+from .model.constraints import Linear, Leverage, VolatilityCap, TrackingError, Smooth
 from .model.domain import Domain
 from .model.feasible_set import InfeasibleError
 from .model.income import Income
@@ -43,7 +43,8 @@ from .readers.read import read_returns, read_series
 from .readers.reading import AmbiguousDataError, DataWarning, describe_reading
 from .calibration.availability import known_before
 from .calibration.calibrate import CalibratedMarket, calibrate
-from .calibration.holdout import HoldOut, hold_out
+from .calibration.backtest import backtest, hold_out
+from .calibration.record import Backtest, HoldOut
 
 # Around the notebooks
 from .notebook.constraints_from_yaml import constraints_from
@@ -52,19 +53,19 @@ from .notebook.plot_style import COLOURS, legible, panels, plot_rate
 from .notebook.results import Run, hardware
 
 __all__ = [
-    "Actor", "AmbiguousDataError", "BarrierRecovery", "COLOURS", "CRRA", "CalibratedMarket",
-    "Calibration", "Chart", "Coefficients", "Consumption", "Control", "Count", "CushionRule",
-    "DataWarning", "Device", "Diffusion", "Domain", "EvenCount", "Factors", "FixedWeights",
-    "FullyInvested", "GroupLimit", "HJB", "HPINN", "Hamiltonian", "HoldOut", "Income",
-    "InfeasibleError", "Levels", "Leverage", "LifeTable", "Linear", "LongOnly", "Market", "Merton",
-    "Natural", "NoBorrowing", "Paths", "Policy", "Positive", "Problem", "ProportionalCap",
+    "Actor", "AmbiguousDataError", "Backtest", "BarrierRecovery", "COLOURS", "CRRA",
+    "CalibratedMarket", "Calibration", "Chart", "Coefficients", "Consumption", "Control", "Count",
+    "CushionRule", "DataWarning", "Device", "Diffusion", "Domain", "EvenCount", "Factors",
+    "FixedWeights", "FullyInvested", "GroupLimit", "HJB", "HPINN", "Hamiltonian", "HoldOut",
+    "Income", "InfeasibleError", "Levels", "Leverage", "LifeTable", "Linear", "LongOnly", "Market",
+    "Merton", "Natural", "NoBorrowing", "Paths", "Policy", "Positive", "Problem", "ProportionalCap",
     "ProportionalChart", "QuadraticProgram", "Range", "Recovery", "Reference", "Report", "Riccati",
     "Rule", "Run", "SampleSize", "Shift", "SinglePeriod", "Smooth", "Softmax", "Softplus", "States",
-    "Subsistence", "Utility", "VolatilityCap", "WeightBounds", "calibrate", "cap_model",
-    "constraints_from", "read_holdings",
-    "describe_reading", "diagnose", "estimate_shift", "evaluate", "factor_model", "hardware",
-    "harvest_levels", "hold_out", "kkt_consumption", "kkt_portfolio", "known_before", "legible",
-    "multifactor_model", "no_short_model", "nrmse", "outer_paths", "panels", "payoff",
-    "periods_per_year", "plot_rate", "read_returns", "read_series", "recover_barrier", "recover_qp",
-    "riccati_model", "rmse", "simulate", "solve", "step", "train",
+    "Subsistence", "TrackingError", "Utility", "VolatilityCap", "WeightBounds", "backtest",
+    "calibrate", "cap_model", "constraints_from", "describe_reading", "diagnose", "estimate_shift",
+    "evaluate", "factor_model", "hardware", "harvest_levels", "hold_out", "kkt_consumption",
+    "kkt_portfolio", "known_before", "legible", "multifactor_model", "no_short_model", "nrmse",
+    "outer_paths", "panels", "payoff", "periods_per_year", "plot_rate", "read_holdings",
+    "read_returns", "read_series", "recover_barrier", "recover_qp", "riccati_model", "rmse",
+    "simulate", "solve", "step", "train",
 ]  # fmt: skip

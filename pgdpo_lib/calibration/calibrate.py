@@ -1,14 +1,15 @@
 """Estimate a market from dated returns and, optionally, mean-reverting predictors."""
 
-from collections.abc import Hashable, Sequence
-from typing import NamedTuple
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.calibration.estimators import covariance, regress, shrunk_covariance
 from pgdpo_lib.calibration.observations import Observations, Sample, by_period, line_up
-from pgdpo_lib.checks import Array, listing, number
+from pgdpo_lib.calibration.priors import Belief, Prior, with_views
+from pgdpo_lib.checks import Array, choice, listing, number
 from pgdpo_lib.model.market import Factors, Market
 from pgdpo_lib.readers.reading import warn_of
 
@@ -25,8 +26,10 @@ class CalibratedMarket(Market):
         estimates: labelled pandas under the names of the market's arrays: `excess_return` and
             `covariance`, and with predictors `loading`, `speed`, `factor_mean`,
             `factor_covariance` and `cross_covariance`. Two derived ones join them: `volatility`,
-            and `mean_excess_return`, the excess return with the predictors at their mean.
-        standard_errors: the same for their errors. Those of the covariance are before shrinkage.
+            and `mean_excess_return`, the excess return with the predictors at their mean. Where a
+            prior or a view has changed one, the sample's own is there too, as `sample_loading`.
+        standard_errors: the same for their errors, or their posterior standard deviations. Those of
+            the covariance are before shrinkage.
         risk_free: the mean yearly rate.
         sample: the `first` and `last` date, the `frequency`, and the `rows` used and `rows_lost`.
         shrinkage: that of the correlations, from 0 to 1.
@@ -47,10 +50,15 @@ class CalibratedMarket(Market):
         self.sample, self.shrinkage = sample, shrinkage
 
     def summary(self) -> pd.DataFrame:
-        """A row for each asset, in yearly figures, each followed by its standard error."""
+        """A row for each asset, in yearly figures, each followed by its standard error.
+
+        A figure that a prior or a view has changed comes after the sample's own.
+        """
         table = self._with_errors("mean_excess_return", "volatility")
         table["sharpe"] = table["mean_excess_return"] / table["volatility"]
         for at, name in enumerate(self.factor_names or ()):
+            if "sample_loading" in self.estimates:
+                table[f"sample_loading[{name}]"] = self.estimates["sample_loading"].iloc[:, at]
             table[f"loading[{name}]"] = self.loading[:, at]
             table[f"loading[{name}]_se"] = self.standard_errors["loading"].iloc[:, at]
             scale = table["volatility"] * np.sqrt(self.factor_covariance[at, at])
@@ -68,7 +76,8 @@ class CalibratedMarket(Market):
 
     def _with_errors(self, *names: str) -> pd.DataFrame:
         sources = (("", self.estimates), ("_se", self.standard_errors))
-        return pd.DataFrame({name + end: source[name] for name in names for end, source in sources})
+        shown = [key for name in names for key in (f"sample_{name}", name) if key in self.estimates]
+        return pd.DataFrame({name + end: source[name] for name in shown for end, source in sources})
 
 
 class _Dynamics(NamedTuple):
@@ -88,6 +97,8 @@ def calibrate(
     shrinkage: float | None = None,
     excess: bool | Sequence[Hashable] | None = None,
     rate_per: str | None = None,
+    means: str = "sample",
+    views: Mapping[Hashable, Any] | None = None,
 ) -> CalibratedMarket:
     """Estimate a market: yearly excess returns `excess_return + loading @ Y`, and their covariance.
 
@@ -112,6 +123,11 @@ def calibrate(
             are. Default: those whose names say so, such as Mkt-RF, with a warning.
         rate_per: "period" if `risk_free` is the return on cash in each period, as French's RF is.
             Default: "year".
+        means: "sample", or "shrunk" for posterior means, which serve far better on new data. That
+            also corrects the bias in the predictors' speeds and loadings, shrinks the loadings,
+            and takes a predictor that barely reverts with a warning. Notebook 20 has the prior.
+        views: `{name: (premium, standard deviation)}`, yearly and in decimals: what you believe of
+            an asset's mean excess return. Assets that move with it are revised too.
 
     Example:
         >>> pg.calibrate(returns, risk_free=0.03).summary()["volatility"].round(1).to_dict()
@@ -119,14 +135,52 @@ def calibrate(
     """
     if shrinkage is not None and not 0 <= number("shrinkage", shrinkage) <= 1:
         raise ValueError(f"shrinkage must lie between 0 and 1, not {shrinkage!r}")
+    choice("means", means, ("sample", "shrunk"))
     periods = by_period(returns, risk_free, predictors, frequency, excess, rate_per)
     data = line_up(periods)
     data.warnings += periods.faults
     _check_assets(data, shrinkage)
-    dynamics = _predictor_dynamics(data)
-    estimates, errors, shrinkage = _estimate(data, dynamics, shrinkage)
+    dynamics = _predictor_dynamics(data, must_revert=means == "sample")
+    estimates, errors, used = _estimate(data, dynamics, shrinkage)
+    if means == "shrunk" or views is not None:
+        _revise(estimates, errors, data, dynamics if means == "shrunk" else None, views)
     warn_of(data.warnings)
-    return CalibratedMarket(estimates, errors, data.risk_free, data.sample, shrinkage)
+    return CalibratedMarket(estimates, errors, data.risk_free, data.sample, used)
+
+
+def _revise(
+    estimates: Labelled, errors: Labelled, data: Observations, shrunk: _Dynamics | None, views: Any
+) -> None:
+    """Put posterior figures in place of the sample's, which are kept under other names."""
+
+    def put(name: str, value: Array, error: Array) -> None:
+        for table, new in ((estimates, value), (errors, error)):
+            table[f"sample_{name}"], table[name] = table[name], 0 * table[name] + new
+
+    (rows, k), sigma = data.before.shape, estimates["covariance"].to_numpy()
+    years, sample = rows * data.step, estimates["mean_excess_return"].to_numpy()
+    prior = Prior(sigma, rows, years)
+    belief = prior.premia(sample) if shrunk else Belief(sample, sigma / years)
+    if views is not None:
+        belief = with_views(belief, views, list(data.excess.columns))
+    put("mean_excess_return", belief.mean, np.sqrt(np.diag(belief.covariance).clip(0)))
+    if shrunk and k:
+        # Kendall's bias in the persistence, which the loadings inherit through the shocks.
+        persistence = np.exp(-shrunk.speed * data.step)
+        truer = persistence + (1 + 3 * persistence) / rows * (1 + 3 / rows)
+        speed = -np.log(np.minimum(truer, 0.5 ** (1 / rows))) / data.step
+        names = "loading", "factor_covariance", "cross_covariance"
+        loading, noise, cross = (estimates[name].to_numpy() for name in names)
+        bias = np.linalg.solve(noise, cross.T).T * (speed - shrunk.speed)
+        spread = np.atleast_2d(np.cov(data.before.T))
+        put("loading", *prior.loadings(loading, bias, spread))
+        put("speed", speed, shrunk.speed_error)
+    loading, error = (
+        np.asarray(table.get("loading", np.zeros((1, 0)))) for table in (estimates, errors)
+    )
+    centre = data.before.to_numpy().mean(0)
+    doubt = np.sqrt(errors["mean_excess_return"].to_numpy() ** 2 + error**2 @ centre**2)
+    put("excess_return", belief.mean - loading @ centre, doubt)
 
 
 def _estimate(
@@ -173,7 +227,7 @@ def _estimate(
     return estimates, errors, shrinkage
 
 
-def _predictor_dynamics(data: Observations) -> _Dynamics:
+def _predictor_dynamics(data: Observations, must_revert: bool) -> _Dynamics:
     """Fit Y' = mean + persistence (Y - mean) + noise, where persistence = exp(-speed step)."""
     rows, k = data.before.shape
     persistence, error, noise = np.empty(k), np.empty(k), np.empty((rows, k))
@@ -185,7 +239,9 @@ def _predictor_dynamics(data: Observations) -> _Dynamics:
         persistence[at], noise[:, at] = fit.coefficients[1, 0], fit.residuals[:, 0]
         error[at] = fit.standard_errors(np.array([0, 1]))[0]
         plain_error = noise[:, at].std() / before.std() / np.sqrt(rows)  # as Dickey-Fuller takes it
-        data.warnings += _check_persistence(str(name), persistence[at], plain_error, rows)
+        data.warnings += _check_persistence(
+            str(name), persistence[at], plain_error, rows, must_revert
+        )
     for values in (data.before.to_numpy(), noise):
         if twins := _dependent_columns(values, data.before.columns):
             raise ValueError(f"predictors {listing(twins)} determine each other: leave one out")
@@ -194,14 +250,16 @@ def _predictor_dynamics(data: Observations) -> _Dynamics:
         speed=decay / data.step,
         speed_error=error / persistence / data.step,
         mean=data.before.to_numpy().mean(0),
-        mean_error=noise.std(0) / (1 - persistence) / np.sqrt(rows),
+        mean_error=noise.std(0) / np.abs(1 - persistence) / np.sqrt(rows),
         noise=noise * np.sqrt(2 * decay / (1 - persistence**2)),
     )
 
 
-def _check_persistence(name: str, persistence: float, error: float, rows: int) -> list[str]:
+def _check_persistence(
+    name: str, persistence: float, error: float, rows: int, must_revert: bool
+) -> list[str]:
     evidence = f"its autoregression coefficient is {persistence:.4f} (standard error {error:.2g})"
-    if persistence > 0.5 ** (2 / rows):
+    if must_revert and persistence > 0.5 ** (2 / rows):
         raise ValueError(
             f"predictor {name} does not mean-revert within the sample: {evidence}, so a shock does "
             f"not halve in {rows // 2} periods. Use a ratio or a spread, not a trending level"

@@ -123,7 +123,7 @@ class ProportionalChart(Chart):
     def of(cls, problem: Problem) -> "ProportionalChart":
         """The paper's output maps where they fit the constraints, else the radial one."""
         feasible, n = problem.portfolio_limits("an actor"), problem.market.n
-        if feasible.leverage or feasible.volatility:
+        if feasible.leverage or feasible.caps:
             raise ValueError("constraints: an actor's output maps cover linear rows only")
         rows = {(*row, limit) for row, limit in zip(feasible.matrix, feasible.bound, strict=True)}
         orthant = {(*row, 0.0) for row in -np.eye(n)}

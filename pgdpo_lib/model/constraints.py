@@ -1,7 +1,7 @@
 """Limits on the risky weights pi. Cash holds the rest, 1 - sum(pi).
 
 A new kind that is linear in pi subclasses `Affine`, and gives its `rows`; the solvers, the
-checks and the stored files then follow. For any other, trace `FeasibleSet.volatility` through the
+checks and the stored files then follow. For any other, trace `FeasibleSet.caps` through the
 library: each decoder, `policy/rules.py` and `serialisation.py` must know of it. Export it in
 `__init__.pyi`, and let a file name it in `notebook/constraints_from_yaml.py`.
 """
@@ -174,7 +174,7 @@ class Leverage(Constraint):
 
 @dataclass(frozen=True)
 class VolatilityCap(Constraint):
-    """sqrt(pi' Sigma pi) <= limit.
+    """sqrt(pi' Sigma pi) <= limit: the `TrackingError` against cash.
 
     Args:
         limit: on the portfolio's yearly volatility, in decimals.
@@ -184,6 +184,36 @@ class VolatilityCap(Constraint):
 
     def __post_init__(self) -> None:
         number("VolatilityCap limit", self.limit, above=0)
+
+
+@dataclass(frozen=True)
+class TrackingError(Constraint):
+    """sqrt((pi - benchmark)' Sigma (pi - benchmark)) <= limit.
+
+    A problem may have one benchmark, and a `VolatilityCap` beside it.
+
+    Args:
+        benchmark: its weights, as (n,) or `{name: number}`. An asset that is left out has none.
+        limit: on the yearly volatility of the difference in returns, in decimals.
+
+    Example:
+        >>> near = pg.TrackingError({"Stocks": 0.6, "Bonds": 0.4}, 0.02)
+        >>> pg.solve(pg.Problem(market, pg.CRRA(5), 1, constraints=[near])).weights(0).round(2)
+           Stocks  Bonds
+        0     0.5   0.34
+    """
+
+    benchmark: Any
+    limit: float
+
+    def __post_init__(self) -> None:
+        number("TrackingError limit", self.limit, above=0)
+
+    def _centre(self, market: Diffusion) -> Array:
+        name = "TrackingError benchmark"
+        if self.benchmark is None:
+            raise ValueError(f"{name} must be weights, not None")
+        return floats(name, _per_asset(name, self.benchmark, market, 0.0))
 
 
 @dataclass(frozen=True)

@@ -3,14 +3,21 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any
+from typing import Any, NamedTuple
 
 import daqp
 import numpy as np
 import scipy  # loads each of its parts on first use
 
 from pgdpo_lib.checks import Array, listing
-from pgdpo_lib.model.constraints import Affine, Constraint, Leverage, Smooth, VolatilityCap
+from pgdpo_lib.model.constraints import (
+    Affine,
+    Constraint,
+    Leverage,
+    Smooth,
+    TrackingError,
+    VolatilityCap,
+)
 from pgdpo_lib.model.market import Diffusion, is_affine
 from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound
 from pgdpo_lib.model.states import States
@@ -20,6 +27,22 @@ DAQP_EQUALITY = 5  # daqp's code for a row that is always active
 
 _Row = tuple[Array, float, bool, str]  # coefficients, bound, whether an equality, label
 _Entry = tuple[int, int, int]  # a row, its column in a moving bound, and the sign that it takes
+
+
+class Cap(NamedTuple):
+    """sqrt((pi - centre)' Sigma (pi - centre)) <= limit"""
+
+    centre: Array
+    limit: float
+
+    @property
+    def kind(self) -> str:
+        return "TrackingError" if self.centre.any() else "VolatilityCap"
+
+    def risk(self, weights: Array, covariance: Array) -> Array:
+        """The left side, for weights (B, n)."""
+        gap = weights - self.centre
+        return np.sqrt(((gap @ covariance) * gap).sum(1))
 
 
 class InfeasibleError(ValueError):
@@ -39,7 +62,7 @@ class InfeasibleError(ValueError):
 
 @dataclass(frozen=True, eq=False)
 class FeasibleSet:
-    """matrix @ pi <= bound (= where `equality`), with optional leverage and volatility limits.
+    """matrix @ pi <= bound (= where `equality`), with any leverage limit and caps on risk.
 
     Where a row's bound moves with the state, `bound` holds `NO_BOUND` and `bounds_at` the values.
     """
@@ -49,7 +72,7 @@ class FeasibleSet:
     equality: Array  # (m,), boolean
     row_labels: tuple[str, ...]
     leverage: float | None = None
-    volatility: float | None = None
+    caps: tuple[Cap, ...] = ()
     moving: Mapping[MovingBound, list[_Entry]] = field(default_factory=dict)
 
     @classmethod
@@ -58,7 +81,9 @@ class FeasibleSet:
         rows: list[_Row] = []
         moving: dict[MovingBound, list[_Entry]] = {}
         for constraint in constraints:
-            if not isinstance(constraint, Affine | Leverage | VolatilityCap | Smooth):
+            if not isinstance(
+                constraint, Affine | Leverage | VolatilityCap | TrackingError | Smooth
+            ):
                 raise ValueError(f"constraints: {constraint!r} is not a constraint object")
             if not isinstance(constraint, Affine):
                 continue
@@ -76,33 +101,36 @@ class FeasibleSet:
                         rows.append((sign * row, sign * side, False, text))
         if len(rows) > MAX_ROWS:
             raise ValueError(f"constraints: at most {MAX_ROWS} rows are supported: got {len(rows)}")
-        leverage, volatility = (
-            min((float(c.limit) for c in constraints if isinstance(c, kind)), default=None)
-            for kind in (Leverage, VolatilityCap)
+        leverage = min(
+            (float(c.limit) for c in constraints if isinstance(c, Leverage)), default=None
         )
-        result = cls._from_rows(rows, market.n, leverage, volatility)
+        result = cls._from_rows(rows, market.n, leverage, _caps(constraints, market))
         if result.leverage and (result.box[0] >= 0).all():  # without shorts it is a plain row
             total = (np.ones(market.n), result.leverage, False, result.labels[len(rows)])
-            result = cls._from_rows([*rows, total], market.n, None, result.volatility)
+            result = cls._from_rows([*rows, total], market.n, None, result.caps)
         result.require_a_point()
-        if result.volatility and is_affine(market):
-            result.require_room_below_the_cap(market.covariance)
+        if is_affine(market):
+            result.require_room_below_the_caps(market.covariance)
         return replace(result, moving=moving)
 
     @classmethod
     def _from_rows(
-        cls, rows: list[_Row], n: int, leverage: float | None, volatility: float | None
+        cls, rows: list[_Row], n: int, leverage: float | None, caps: tuple[Cap, ...]
     ) -> "FeasibleSet":
         matrix, bound, equality, labels = zip(*rows, strict=True) if rows else ((),) * 4
         arrays = np.reshape(matrix, (-1, n)), np.array(bound, float), np.array(equality, bool)
-        return cls(*arrays, labels, leverage, volatility)
+        return cls(*arrays, labels, leverage, caps)
 
     @property
     def labels(self) -> tuple[str, ...]:
-        """One label a multiplier: the rows, then the leverage limit, then the volatility cap."""
+        """One label a multiplier: the rows, then the leverage limit, then the caps."""
         leverage = [f"Leverage <= {self.leverage:g}"] if self.leverage else []
-        volatility = [f"VolatilityCap <= {self.volatility:g}"] if self.volatility else []
-        return (*self.row_labels, *leverage, *volatility)
+        return (*self.row_labels, *leverage, *(f"{cap.kind} <= {cap.limit:g}" for cap in self.caps))
+
+    @property
+    def volatility(self) -> float | None:
+        """The limit of the `VolatilityCap`, if there is one."""
+        return next((cap.limit for cap in self.caps if not cap.centre.any()), None)
 
     def fixed(self, purpose: str) -> "FeasibleSet":
         """This set, if it is the same at every state as `purpose` requires."""
@@ -152,17 +180,17 @@ class FeasibleSet:
         parts = [np.where(self.equality, np.abs(excess), excess)]
         if self.leverage:
             parts.append(np.abs(weights).sum(1) - self.leverage)
-        if self.volatility and covariance is not None:
-            parts.append(np.sqrt(((weights @ covariance) * weights).sum(1)) - self.volatility)
+        if covariance is not None:
+            parts += [cap.risk(weights, covariance) - cap.limit for cap in self.caps]
         return np.column_stack(parts)
 
     def as_polyhedron(self) -> "FeasibleSet":
         """Linear rows only. A leverage limit splits pi into long and short parts, 2n variables.
 
-        The first rows match `labels`; the volatility cap is left out.
+        The first rows match `labels`; the caps are left out.
         """
         if not self.leverage:
-            return replace(self, volatility=None)
+            return replace(self, caps=())
         size = 2 * self.matrix.shape[1]
         return FeasibleSet(
             np.vstack([np.hstack([self.matrix, -self.matrix]), np.ones(size), -np.eye(size)]),
@@ -230,30 +258,56 @@ class FeasibleSet:
             clashing = compress(rows.row_labels, result.ineqlin.marginals < -1e-12)
             raise InfeasibleError([label for label in clashing if label])
 
-    def require_room_below_the_cap(self, covariance: Array) -> None:
-        """Raise `InfeasibleError` if the other limits force the volatility up to its cap."""
-        polyhedron, hessian = self.as_polyhedron(), self.polyhedron_hessian(covariance)
-        rows = polyhedron.independent_rows()
-        if not rows.size:
+    def require_room_below_the_caps(self, covariance: Array) -> None:
+        """Raise `InfeasibleError` if the other limits force a risk up to its cap."""
+        caps, labels = self.caps, self.labels[-len(self.caps) :]
+        for cap, label in zip(caps, labels, strict=False):
+            point, binding = self._nearest(cap.centre, covariance)
+            if (least := cap.risk(point, covariance)[0]) >= cap.limit:
+                risk = "tracking error" if cap.centre.any() else "volatility"
+                raise InfeasibleError([label, *binding], f"; the least {risk} is {least:.4g}")
+        if len(caps) < 2:
             return
+
+        def nearest(share: float) -> tuple[Array, list[str]]:
+            return self._nearest(share * caps[1].centre, covariance)
+
+        def excess(share: float, cap: Cap) -> float:
+            return cap.risk(nearest(share)[0], covariance)[0] - cap.limit
+
+        # From cash to the benchmark, the nearest weights trade one risk for the other.
+        if excess(1, caps[0]) >= 0:
+            share = scipy.optimize.brentq(excess, 0, 1, caps[:1])
+            if excess(share, caps[1]) >= 0:
+                raise InfeasibleError([*labels, *nearest(share)[1]])
+
+    def _nearest(self, centre: Array, covariance: Array) -> tuple[Array, list[str]]:
+        """The weights (1, n) of least risk against `centre` with no cap, and the rows that bind."""
+        polyhedron, hessian = self.as_polyhedron(), self.polyhedron_hessian(covariance)
+        rows, signs = polyhedron.independent_rows(), np.array([1, -1] if self.leverage else [1])
         bound, equal = polyhedron.bound[rows], polyhedron.equality[rows]
         lower, sense = np.where(equal, bound, -1e30), (DAQP_EQUALITY * equal).astype(np.intc)
-        program = hessian, np.zeros(len(hessian)), polyhedron.matrix[rows], bound, lower, sense
+        pull = np.kron(signs, covariance @ centre)
+        program = hessian, -pull, polyhedron.matrix[rows], bound, lower, sense
         for tolerance in (1e-11, 1e-8, 1e-6):  # limits that coincide can look infeasible
             point, _, flag, info = daqp.solve(*map(np.array, program), primal_tol=tolerance)
             if flag > 0:
-                break
-        else:
-            raise ValueError(
-                f"constraints could not be checked against the VolatilityCap (daqp code {flag}): "
-                "the covariance is too badly conditioned, or the limits are almost contradictory"
-            )
-        least = np.sqrt(point @ hessian @ point)
-        if self.volatility and least >= self.volatility:
-            binding = [polyhedron.row_labels[i] for i in rows[np.abs(info["lam"]) > 0]]
-            raise InfeasibleError(
-                [self.labels[-1], *filter(None, binding)], f"; the least volatility is {least:.4g}"
-            )
+                binding = [polyhedron.row_labels[i] for i in rows[np.abs(info["lam"]) > 0]]
+                return signs[None] @ point.reshape(len(signs), -1), list(filter(None, binding))
+        raise ValueError(
+            f"constraints could not be checked against the caps on risk (daqp code {flag}): the "
+            "covariance is too badly conditioned, or the limits are almost contradictory"
+        )
+
+
+def _caps(constraints: Sequence[Constraint], market: Diffusion) -> tuple[Cap, ...]:
+    """The tightest cap around cash, and the tightest around a benchmark."""
+    given = [(np.zeros(market.n), c.limit) for c in constraints if isinstance(c, VolatilityCap)]
+    given += [(c._centre(market), c.limit) for c in constraints if isinstance(c, TrackingError)]
+    tightest = {tuple(centre): limit for centre, limit in sorted(given, key=lambda cap: -cap[1])}
+    if sum(map(any, tightest)) > 1:
+        raise ValueError("constraints: every TrackingError must have the same benchmark")
+    return tuple(Cap(np.array(at), float(tightest[at])) for at in sorted(tightest, key=any))
 
 
 def _widest_margin(matrix: Array, bound: Array, equality: Array) -> Any:

@@ -9,7 +9,14 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, Names
-from pgdpo_lib.model.constraints import Constraint, Leverage, Linear, Smooth, VolatilityCap
+from pgdpo_lib.model.constraints import (
+    Constraint,
+    Leverage,
+    Linear,
+    Smooth,
+    TrackingError,
+    VolatilityCap,
+)
 from pgdpo_lib.model.income import Income, return_covariance
 from pgdpo_lib.model.market import Factors, Market, is_affine
 from pgdpo_lib.model.mortality import LifeTable
@@ -70,6 +77,8 @@ def to_record(problem: Problem) -> tuple[dict[str, Any], dict[str, Array]]:
         terms = {name: getattr(income, name) for name in _INCOME}
         header["income"] = {name: float(x) for name, x in terms.items() if x is not None}
         arrays["income_covariance"] = return_covariance(income, market)
+    if limits.caps and limits.caps[-1].centre.any():
+        arrays["benchmark"], header["tracking_error"] = limits.caps[-1]
     if problem.cost_rates.any():
         arrays["costs"] = problem.cost_rates
     return header, arrays | {name: getattr(limits, name) for name in _ROWS}
@@ -89,6 +98,8 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
         constraints += [Linear(arrays["matrix"], lower, bound)]
     constraints += [Leverage(header["leverage"])] if header["leverage"] else []
     constraints += [VolatilityCap(header["volatility"])] if header["volatility"] else []
+    if "benchmark" in arrays:
+        constraints += [TrackingError(arrays["benchmark"], header["tracking_error"])]
     terms = {name: header[name] for name in _NUMBERS} | {"mortality": header.get("mortality", 0.0)}
     if "age" in header:
         terms["mortality"] = LifeTable(dict(arrays["life_table"]), header["age"])

@@ -8,7 +8,7 @@ from pgdpo_lib.model import constraints
 
 _KINDS = (
     *("LongOnly", "NoBorrowing", "FullyInvested", "WeightBounds"),
-    *("GroupLimit", "Linear", "Leverage", "VolatilityCap"),
+    *("GroupLimit", "Linear", "Leverage", "VolatilityCap", "TrackingError"),
 )
 
 

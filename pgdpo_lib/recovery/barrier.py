@@ -113,7 +113,7 @@ class _Stage:
             torch.from_numpy(matrix),
             torch.from_numpy(bound).expand(len(states), -1),
             self._curved_slack,
-            None if self._smooth or feasible.volatility else self._concavity,  # spares autograd
+            None if self._smooth or feasible.caps else self._concavity,  # spares autograd
         )
 
     def control(self, z: Tensor) -> tuple[Tensor, Tensor]:
@@ -133,9 +133,12 @@ class _Stage:
     def _curved_slack(self, z: Tensor) -> Tensor:
         (t, wealth, factors), (weights, consumption) = self._state, self.control(z)
         parts = [limit.slack(t, wealth, factors, weights, consumption) for limit in self._smooth]
-        if cap := self._hamiltonian.problem.feasible.volatility:
-            covariance = torch.from_numpy(self._hamiltonian.covariance)
-            parts.append(1 - ((weights[:, None] @ covariance)[:, 0] * weights).sum(1) / cap**2)
+        for centre, limit in self._hamiltonian.problem.feasible.caps:
+            gap, covariance = (
+                weights - z.new_tensor(centre),
+                torch.from_numpy(self._hamiltonian.covariance),
+            )
+            parts.append(1 - ((gap[:, None] @ covariance)[:, 0] * gap).sum(1) / limit**2)
         return torch.column_stack([z[:, :0], *parts])
 
     def interior_start(self, solver: str) -> Tensor:
@@ -143,7 +146,7 @@ class _Stage:
         stage, start = self.problem, self._start
         worst = torch.column_stack([-stage.curved(start), -torch.ones(len(start))]).amax(1)
         names = [limit.name for limit in self._smooth]
-        names += ["VolatilityCap"] * bool(self._hamiltonian.problem.feasible.volatility)
+        names += [cap.kind for cap in self._hamiltonian.problem.feasible.caps]
         relaxed = BarrierProblem(
             lambda z: -z[:, -1] - 1e-6 * (z[:, :-1] - start).square().sum(1),
             torch.block_diag(stage.matrix, -torch.ones(1, 1, dtype=start.dtype)),

@@ -80,8 +80,9 @@ class Hamiltonian(OwnsArrays):
     def project(self, weights: Array) -> Array:
         """The nearest feasible weights."""
         feasible = self.problem.portfolio_limits("the Euclidean projection")
-        if feasible.volatility:
-            raise ValueError("constraints: the Euclidean projection cannot take VolatilityCap")
+        if feasible.caps:
+            kind = feasible.caps[0].kind
+            raise ValueError(f"constraints: the Euclidean projection cannot take {kind}")
         identity = np.eye(self.problem.market.n)
         return QuadraticProgram(identity, feasible).solve(weights).weights
 

@@ -1,6 +1,7 @@
 """Many small quadratic programs over the same rows of limits."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import repeat
 from typing import Any, NamedTuple
 
@@ -22,6 +23,10 @@ class Solution(NamedTuple):
     weights: Array
     multipliers: Array
     residual: Array
+
+
+# From linear terms, the share of the objective that they stand for, and which states they are.
+Solver = Callable[[Array, Array, Array], Solution]
 
 
 class Batch(NamedTuple):
@@ -61,7 +66,7 @@ class QuadraticProgram:
     One active-set workspace serves all of them, each starting from its neighbour's solution.
 
     Args:
-        hessian: (n, n). A volatility cap is measured with it, so it must then be the covariance.
+        hessian: (n, n). A cap on risk is measured with it, so it must then be the covariance.
         feasible: `problem.feasible`, with limits that do not move.
         keep_warm: whether the workspace outlives a call. That is faster for many assets, but the
             last digits of an answer then depend on earlier calls.
@@ -238,30 +243,47 @@ class QuadraticProgram:
 
 def attempt(program: QuadraticProgram, batch: Batch) -> Solution:
     """Solve programs whose Hessians and bounds may differ too. The caller checks the residuals."""
-    if not (cap := program._feasible.volatility):
+    if not (caps := program._feasible.caps):
         return program._solve_polyhedral(batch)
 
-    def shrunk(shrink: Array, states: Array) -> tuple[Solution, Array]:
-        some = batch.at(states)
-        solution = program._solve_polyhedral(some._replace(linear=shrink[:, None] * some.linear))
-        return solution, (some.risk(solution.weights, program._covariance) * solution.weights).sum(
-            1
-        )
+    def uncapped(linear: Array, _: Array, states: Array) -> Solution:
+        return program._solve_polyhedral(batch.at(states)._replace(linear=linear))
 
-    return below_the_cap(shrunk, np.full(len(batch.linear), cap))
+    def risk(weights: Array, states: Array) -> Array:
+        return batch.at(states).risk(weights, program._covariance)
+
+    count = len(batch.linear)
+    solve: Solver = uncapped
+    for centre, limit in caps:
+        solve = partial(below_the_cap, solve, risk, centre, np.full(count, limit))
+    return solve(batch.linear, np.ones((count, 1)), np.arange(count))
 
 
-def below_the_cap(shrunk: Callable[[Array, Array], tuple[Solution, Array]], cap: Array) -> Solution:
-    """A volatility cap's multiplier only shrinks the linear term, so search for that one number.
+def below_the_cap(
+    solve: Solver,
+    risk: Callable[[Array, Array], Array],
+    centre: Array,
+    limits: Array,
+    linear: Array,
+    share: Array,
+    states: Array,
+) -> Solution:
+    """Make a `Solver` keep one more cap. `risk` multiplies by the covariance at some states.
 
-    `shrunk(shrink, states)` solves those states with no cap, and gives their variances too. On each
-    active set, the variance is linear in the square of the number.
+    The cap's multiplier only shrinks the objective towards the centre, so search for that one
+    number. On each active set, the variance is linear in its square.
     """
     from scipy.optimize.elementwise import find_root
 
-    def excess(square: Array, states: Array) -> tuple[Array, Solution]:
-        solution, variance = shrunk(np.sqrt(square), states)
-        return (variance / cap[states] ** 2 - 1) / 2, solution
+    cap, pull = limits[states], risk(np.broadcast_to(centre, linear.shape), states)
+
+    def excess(square: Array, at: Array) -> tuple[Array, Solution]:
+        shrink = np.sqrt(square)[:, None]
+        solution = solve(
+            shrink * linear[at] + (1 - shrink) * pull[at], shrink * share[at], states[at]
+        )
+        gap = solution.weights - centre
+        return ((risk(gap, states[at]) * gap).sum(1) / cap[at] ** 2 - 1) / 2, solution
 
     miss, (weights, multipliers, residual) = excess(np.ones(len(cap)), np.arange(len(cap)))
     multipliers = np.column_stack([multipliers, np.zeros(len(weights))])

@@ -5,7 +5,7 @@ Cash that covers it is set aside, and the equations follow the cushion beyond th
 
 import numpy as np
 
-from pgdpo_lib.deployment.dynamics import in_cash
+from pgdpo_lib.deployment.dynamics import StateSpace, in_cash
 from pgdpo_lib.deployment.numerics import WealthAxis
 from pgdpo_lib.model import Problem, States, consumption_rates
 
@@ -22,8 +22,11 @@ def reserve_axis(problem: Problem, level: float, probes: States) -> WealthAxis:
         return WealthAxis()
     rates = in_cash(problem.market, probes).risk_free
     cash = np.zeros((len(probes), problem.market.n))
-    holds_cash = problem.feasible.violation(cash, states=probes) <= 0
-    if np.ptp(rates) or not is_steady or not holds_cash.all():
+    holds_cash = (problem.feasible.violation(cash, states=probes) <= 0).all() and all(
+        StateSpace(problem).motion(probes, cash - centre).covariance[:, 0, 0].max() <= limit**2
+        for centre, limit in problem.feasible.caps
+    )
+    if np.ptp(rates) or not is_steady or not holds_cash:
         raise ValueError(
             "problem: a subsistence level, or a floor on consumption in money, is supported only "
             "if it is constant, the short rate is too, and the limits allow holding cash"

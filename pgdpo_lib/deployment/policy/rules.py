@@ -60,7 +60,7 @@ def weights_and_action(
     weights, amount = _control(space, policy, states)
     action = Action(space.motion(states, weights), amount / states.wealth)
     if np.any(checked):
-        _require_feasible(space.problem, states, weights, action, checked)
+        _require_feasible(space, states, weights, action, checked)
         overspends = checked & space.is_broke(states) & (amount > space.most_spent(states))
         if overspends.any():
             _require_no_borrowing(space, policy, states[overspends].with_wealth(0))
@@ -107,13 +107,13 @@ def _require_no_borrowing(space: StateSpace, policy: Any, broke: States) -> None
 
 
 def _require_feasible(
-    problem: Problem, states: States, weights: Array, action: Action, checked: Any
+    space: StateSpace, states: States, weights: Array, action: Action, checked: Any
 ) -> None:
-    feasible, rate = problem.feasible, action.rate
+    problem, feasible, rate = space.problem, space.problem.feasible, action.rate
     excess = feasible.violation(weights, states=states)
-    if feasible.volatility:
-        volatility = np.sqrt(action.motion.covariance[:, 0, 0])
-        excess = np.column_stack([excess, volatility - feasible.volatility])
+    for centre, limit in feasible.caps:
+        motion = space.motion(states, weights - centre) if centre.any() else action.motion
+        excess = np.column_stack([excess, np.sqrt(motion.covariance[:, 0, 0]) - limit])
     excess *= np.reshape(checked, (-1, 1)) / np.abs(weights).max(1, keepdims=True).clip(1)
     if excess.max(initial=0) > _FEASIBILITY_TOLERANCE:
         state, row = np.unravel_index(excess.argmax(), excess.shape)

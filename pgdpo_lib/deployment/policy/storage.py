@@ -16,7 +16,10 @@ from pgdpo_lib.files import load_archive, save_archive
 from pgdpo_lib.model import Domain, Problem, States, consumption_rates, support_of
 from pgdpo_lib.model.serialisation import from_record, own_code, to_record
 
-_FORMAT, _VERSION = "pgdpo policy", 4  # 3 added a life table to format 2, and 4 costs
+_FORMAT, _VERSION = (
+    "pgdpo policy",
+    4,
+)  # 3 added a life table to format 2, and 4 costs and benchmarks
 _AXIS = ("span", "outlay", "final", "interest")
 _STATUS = ("converged", "changes", "hedges")
 _Signature = dict[str, Array]
@@ -135,6 +138,7 @@ def _outline(problem: Problem) -> _Signature:
         "horizon, discount, bequest or consumption": np.array(terms, float),
         "income": np.array([income.retirement, income.replacement] if income else [], float),
         "constraints": np.array(limits),
+        "benchmark": np.ravel([np.r_[cap] for cap in feasible.caps if cap.centre.any()]),
         "costs": problem.cost_rates if problem.cost_rates.any() else np.zeros(0),
     }
 

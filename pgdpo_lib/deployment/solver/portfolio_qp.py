@@ -75,8 +75,7 @@ class PortfolioQP:
         here = replace(feasible, bound=feasible.bounds_at(states[[i]])[0], moving={})
         try:
             here.require_a_point()
-            if here.volatility:
-                here.require_room_below_the_cap(covariance)
+            here.require_room_below_the_caps(covariance)
         except InfeasibleError as error:
             rows = {i for i, label in enumerate(feasible.labels) if label in error.conflict}
             culprits = [f for f, uses in feasible.moving.items() if rows & {use[0] for use in uses}]

@@ -120,13 +120,12 @@ def _with_room(problem: Problem, margins: Array) -> Array:
     for share in 0.5 ** np.arange(8):
         gap = 2 * share * margins
         leverage = feasible.leverage and feasible.leverage - gap[rows]
-        volatility = feasible.volatility and feasible.volatility - gap[-1]
-        bound = feasible.bound - gap[:rows]
-        inner = replace(feasible, bound=bound, leverage=leverage, volatility=volatility)
+        gaps = zip(feasible.caps, gap[len(gap) - len(feasible.caps) :], strict=True)
+        caps = tuple(cap._replace(limit=cap.limit - less) for cap, less in gaps)
+        inner = replace(feasible, bound=feasible.bound - gap[:rows], leverage=leverage, caps=caps)
         try:
             inner.require_a_point()
-            if volatility:
-                inner.require_room_below_the_cap(problem.affine_market("costs").covariance)
+            inner.require_room_below_the_caps(problem.affine_market("costs").covariance)
         except InfeasibleError:
             continue
         return share * margins

@@ -8,6 +8,8 @@ ordinary QP. Few assets move, so the solver gets the most promising pieces, and 
 the KKT conditions hold for all.
 """
 
+from functools import partial
+
 import daqp
 import numpy as np
 
@@ -47,18 +49,19 @@ class TradeQP:
     def __call__(self, linear: Array, charge: Array, held: Array, margin: Array) -> Array:
         """The best weights. All are (B, n) but `margin`, which tightens each limit of `labels`."""
 
-        def shrunk(shrink: Array, at: Array) -> tuple[qp.Solution, Array]:
-            terms = shrink[:, None] * linear[at], shrink[:, None] * charge[at]
-            weights = self._polyhedral(*terms, held[at], margin[at])
-            solution = qp.Solution(weights, np.zeros((len(at), 0)), np.zeros(len(at)))
-            return solution, (weights @ self._covariance * weights).sum(1)
+        def uncapped(terms: Array, share: Array, at: Array) -> qp.Solution:
+            weights = self._polyhedral(terms, share * charge[at], held[at], margin[at])
+            return qp.Solution(weights, np.zeros((len(at), 0)), np.zeros(len(at)))
 
-        if cap := self._feasible.volatility:
-            weights, _, residual = qp.below_the_cap(shrunk, cap - margin[:, -1])
-            if not (residual <= qp.KKT_TOLERANCE).all():
-                raise ValueError(f"the QP of a trade {qp.unsolved(residual.max())}")
-        else:
-            weights = self._polyhedral(linear, charge, held, margin)
+        solve: qp.Solver = uncapped
+        for i, (centre, limit) in enumerate(caps := self._feasible.caps):
+            room = limit - margin[:, i - len(caps)]
+            solve = partial(
+                qp.below_the_cap, solve, lambda w, _: w @ self._covariance, centre, room
+            )
+        weights, _, residual = solve(linear, np.ones((len(held), 1)), np.arange(len(held)))
+        if not (residual <= qp.KKT_TOLERANCE).all():
+            raise ValueError(f"the QP of a trade {qp.unsolved(residual.max())}")
         for exact in (0.0, *self._box, held):  # rounding must not leave dust, or trade it
             np.copyto(weights, exact, where=np.abs(weights - exact) < _ROUNDING)
         return weights
