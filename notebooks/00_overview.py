@@ -252,6 +252,7 @@ run.finish()
 # | [17](17_whole_model.ipynb) | stochastic volatility, learning, other utilities, and limits that move |
 # | [18](18_life_cycle.ipynb) | a salary, retirement, and what to hold at each age |
 # | [19](19_trading_costs.ipynb) | what to trade, from what you hold, when trades cost something |
+# | [20](20_backtest.ipynb) | estimates that survive new data, and whether any of this would have made money |
 
 # %% [markdown]
 # ## Notation

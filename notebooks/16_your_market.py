@@ -39,7 +39,6 @@
 # After each table, the text says how to read it, and a cell says what it shows for the data in use.
 
 # %%
-from dataclasses import replace
 from typing import Annotated
 
 import matplotlib
@@ -60,6 +59,8 @@ predictor_reading: dict = {}  # overrides for it
 rates: str = ""  # file with one column of risk-free rates
 rate_reading: dict = {}  # overrides for it, such as {"columns": "RF", "units": "percent"}
 calibration: dict = {}  # options of calibrate, such as {"rate_per": "period", "excess": True}
+means: str = "shrunk"  # or "sample"
+views: dict = {}  # premia that you believe, and their standard deviations: {"Utils": [0.03, 0.02]}
 risk_free: float = 0.03  # a year; used with your own returns if there is no such file
 limits: list = ["LongOnly", "NoBorrowing", {"WeightBounds": {"upper": 0.3}}]
 gamma: Positive = 5.0  # relative risk aversion
@@ -120,9 +121,12 @@ print(f"{history.shape[1]} assets, {history.index[0]:%Y-%m-%d} to {history.index
 # $$
 #
 # Measured correlations between assets are noisy, so they are moved part of the way towards a common
-# value. That part is the *shrinkage*, from 0 to 1.
+# value. That part is the *shrinkage*, from 0 to 1. Means and loadings are noisier still. With `means="shrunk"`
+# they too are pulled towards a prior, as far as the data allow, and then towards any `views` of yours.
+# [20](20_backtest.ipynb) explains both.
 
 # %%
+calibration = {"means": means, "views": views or None} | calibration
 market = pg.calibrate(history, risk_free=cash, predictors=signals, **calibration)
 problem = pg.Problem(market, pg.CRRA(gamma), horizon, constraints=constraints, costs=costs)
 print(f"Risk-free rate {market.risk_free:.2%}, shrinkage {market.shrinkage:.2f}")
@@ -135,6 +139,7 @@ market.summary().round(3)
 # zero could be chance.
 #
 # - `mean_excess_return` is $\alpha(\bar y)$, the expected return above cash, or *premium*.
+# - A column that starts with `sample_` is what the data say by themselves. The one without is used.
 # - `sharpe` is the *Sharpe ratio*: the premium over the volatility.
 # - With predictors, `loading` is $\beta$: what one unit more of the predictor adds to the premium.
 #   `correlation` is that between the asset's shocks and the predictor's.
@@ -146,8 +151,11 @@ means, errors = (
 print(f"The premia run from {means.min():.1%} to {means.max():.1%} a year.")
 print(f"A typical one is known only to within {2 * errors.median():.1%} (two standard errors).")
 if market.k:
-    is_clear = np.abs(market.loading) > 2 * market.standard_errors["loading"].to_numpy()
-    print(f"Loadings beyond two standard errors: {is_clear.sum()} of {is_clear.size}.", end=" ")
+    plain = "sample_loading" if "sample_loading" in market.estimates else "loading"
+    is_clear = (market.estimates[plain].abs() > 2 * market.standard_errors[plain]).to_numpy()
+    print(
+        f"Sample loadings beyond two standard errors: {is_clear.sum()} of {is_clear.size}.", end=" "
+    )
     print("Chance alone gives one in twenty.")
 else:
     print("With no predictor, the premia are constant, and so are the best weights.")
@@ -329,19 +337,14 @@ for method, rule in (("solve", policy), ("Myopic", myopic)):
 # A *hold-out* test keeps the latest data from the model. We calibrate and solve again on the earlier
 # data alone, then trade through the rest, rebalancing every period on what was known at its start. The
 # clock restarts whenever the horizon is reached. Equal weights put $1/n$ in each asset, and ignore both
-# the model and the limits. `pg.hold_out` does the bookkeeping, with no costs. A warning here is about the earlier data.
+# the model and the limits. `pg.hold_out` does the bookkeeping, and charges any costs. A warning here is about
+# the earlier data. [20](20_backtest.ipynb) refits as time passes, which is the fuller test.
 
 # %%
 test, scores = None, None
 try:
     test = pg.hold_out(
-        replace(problem, costs=0),
-        history,
-        cash,
-        signals,
-        share=holdout_share,
-        seed=seed,
-        **calibration,
+        problem, history, cash, signals, share=holdout_share, seed=seed, **calibration
     )
 except ValueError as error:
     print(f"No hold-out test: {error}")
@@ -430,8 +433,8 @@ trades.round(0)
 # however the hold-out fell, it is one history, with the standard error printed above. In
 # particular, all of this ignores:
 #
-# - **Estimation error.** The policy treats the estimates as exact, and so piles into whatever did
-#   well by luck. With only a few years of data the means are mostly noise.
+# - **Estimation error.** Shrinking tempers the estimates, but the policy then treats them as exact.
+#   With only a few years of data, the premia are mostly those of the prior.
 # - **Taxes, fixed fees, and the price impact of a large order.** Unless you set `costs`, trading is free.
 # - **Changing volatility and interest rates, and jumps.** The model has none, and borrows at the
 #   risk-free rate.
@@ -473,16 +476,15 @@ trades.round(0)
 # ```
 #
 # ```text
-# Shadow prices at the start: 0.4 bp a year
-# Their average over paths, at the old bound: 3.1
-# Their average over paths, at the new bound: 2.9
-# Gain over the horizon: 2.7
+# Shadow prices at the start: 0.0 bp a year
+# Their average over paths, at the old bound: 0.3
+# Their average over paths, at the new bound: 0.3
+# Gain over the horizon: 0.3
 # ```
 #
 # At the start the predictor is at its mean, where the premia are alike and the bound hardly matters. Later
-# it wanders, some assets stand out, and the bound becomes dear. The gain is therefore close to the average
-# price along the paths, and far from today's. It is a little lower still: a price falls as room is added,
-# and a plain average does not weight paths as a risk-averse investor does.
+# it wanders, some assets stand out, and the bound costs more. The gain is therefore close to the average
+# price along the paths, and not to today's.
 #
 # </details>
 
@@ -508,16 +510,16 @@ trades.round(0)
 # ```
 #
 # ```text
-# share 0.1: the policy's lead is -1.7% +- 1.7%; best is Equal weights
-# share 0.2: the policy's lead is +0.3% +- 1.3%; best is Myopic
-# share 0.3: the policy's lead is +0.1% +- 1.2%; best is Myopic
-# share 0.4: the policy's lead is -0.1% +- 1.1%; best is Myopic
-# share 0.5: the policy's lead is +0.7% +- 0.8%; best is Myopic
+# share 0.1: the policy's lead is -1.9% +- 2.3%; best is Myopic
+# share 0.2: the policy's lead is -0.3% +- 1.4%; best is Myopic
+# share 0.3: the policy's lead is -0.7% +- 1.2%; best is Myopic
+# share 0.4: the policy's lead is -1.5% +- 1.2%; best is Myopic
+# share 0.5: the policy's lead is -1.0% +- 0.9%; best is Myopic
 # ```
 #
-# It is not stable. The winner and the sign of the lead both change with the cut, and no lead reaches two
-# standard errors. Nor are these five separate tests, since they share their latest years. Choosing the
-# share after seeing them would prove nothing.
+# The myopic rule is best at every cut. The policy's mean return is always below that of equal weights, which
+# take more risk, but never by two standard errors. The agreement says less than it seems to: these are not
+# five separate tests, since they share their latest years.
 #
 # </details>
 
@@ -543,8 +545,8 @@ trades.round(0)
 # ```
 #
 # ```text
-# Its weight goes from 18.6% to 0.0%.
-# Its hedge was 1.5%.
+# Its weight goes from 11.7% to 0.0%.
+# Its hedge was 0.3%.
 # ```
 #
 # One standard error, which the data cannot rule out, removes the whole position. That is over ten times

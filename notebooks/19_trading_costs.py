@@ -400,7 +400,12 @@ axis.errorbar(calendar["turnover"], calendar["bp"], 2 * calendar["se"], **style)
 style = {"fmt": "D", "color": pg.COLOURS["solve"], "label": "band"}
 axis.errorbar(band["turnover"], band["bp"], 2 * band["se"], **style)
 for name, row in calendar.iterrows():
-    axis.annotate(name, (row["turnover"], row["bp"]), (8, 6 if row["turnover"] > 0.5 else -8), textcoords="offset points")
+    axis.annotate(
+        name,
+        (row["turnover"], row["bp"]),
+        (8, 6 if row["turnover"] > 0.5 else -8),
+        textcoords="offset points",
+    )
 axis.set(xlabel="turnover (wealth a year)", ylabel="certainty equivalent (bp a year)")
 axis.set(title="fast predictor, cost 0.2%", xmargin=0.12, ymargin=0.12)
 axis.legend()

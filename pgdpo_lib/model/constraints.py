@@ -2,7 +2,7 @@
 
 A new kind that is linear in pi subclasses `Affine`, and gives its `rows`; the solvers, the
 checks and the stored files then follow. For any other, trace `FeasibleSet.caps` through the
-library: each decoder, `policy/rules.py` and `serialisation.py` must know of it. Export it in
+library: each decoder, `policy/rules.py`, `trade_qp.py` and `serialisation.py` must know of it. Export it in
 `__init__.pyi`, and let a file name it in `notebook/constraints_from_yaml.py`.
 """
 
@@ -200,7 +200,7 @@ class TrackingError(Constraint):
         >>> near = pg.TrackingError({"Stocks": 0.6, "Bonds": 0.4}, 0.02)
         >>> pg.solve(pg.Problem(market, pg.CRRA(5), 1, constraints=[near])).weights(0).round(2)
            Stocks  Bonds
-        0     0.5   0.34
+        0     0.5   0.35
     """
 
     benchmark: Any

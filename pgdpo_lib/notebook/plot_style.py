@@ -19,6 +19,7 @@ COLOURS = {
     "solve": "#5D3A9B",
     "Myopic": "#DE8F05",
     "Equal weights": "#CA9161",
+    "Minimum variance": "#56B4E9",
 }
 
 

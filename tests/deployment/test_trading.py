@@ -27,6 +27,7 @@ LIMITS = [
     [*SIMPLEX, pg.VolatilityCap(0.06)],
     [pg.Leverage(1.2), pg.VolatilityCap(0.08), pg.WeightBounds(lower=0.001)],
     [pg.Leverage(1.2), pg.VolatilityCap(0.08)],
+    [*SIMPLEX, pg.TrackingError({0: 0.3, 1: 0.3}, 0.03)],
 ]
 NAMED = pg.Market({"Stocks": 0.05, "Bonds": 0.01}, [[0.04, 0.002], [0.002, 0.01]], 0.02)
 
@@ -59,12 +60,12 @@ def lesson():
 
 def by_cvxpy(problem, linear, charge, held):
     w, limits = cp.Variable(len(held)), problem.feasible
-    risk = np.linalg.cholesky(problem.market.covariance).T @ w
+    root = np.linalg.cholesky(problem.market.covariance).T
     slack = limits.bound - limits.matrix @ w if len(limits.bound) else []
     rules = [slack[i] == 0 if fixed else slack[i] >= 0 for i, fixed in enumerate(limits.equality)]
     rules += [cp.norm1(w) <= limits.leverage] if limits.leverage else []
-    rules += [cp.norm(risk) <= limits.volatility] if limits.volatility else []
-    gain = linear @ w - cp.sum_squares(risk) / 2 - charge @ cp.abs(w - held)
+    rules += [cp.norm(root @ (w - centre)) <= limit for centre, limit in limits.caps]
+    gain = linear @ w - cp.sum_squares(root @ w) / 2 - charge @ cp.abs(w - held)
     cp.Problem(cp.Maximize(1e3 * gain), rules).solve(cp.CLARABEL)
     return w.value
 
@@ -238,17 +239,21 @@ def test_the_band_loses_little_against_the_program(lesson, market, arguments, st
     assert bp(report.upper_bound) > optimum and report.bound == "shadow price"
 
 
-@pytest.mark.parametrize(("gamma", "bequest"), [(0.6, 1), (1, 2), (3, 1), (3, 0)])
+@pytest.mark.parametrize(
+    ("gamma", "bequest", "rates"),
+    [(0.6, 1, ()), (1, 2, ()), (3, 0, ()), (3, 1, (0.1,)), (3, 1, (None, 0.5))],
+)
 def test_with_consumption_the_value_and_bound_meet_those_of_free_trading(
-    random_market, gamma, bequest
+    random_market, gamma, bequest, rates
 ):
-    terms = 0.03, SIMPLEX, pg.Consumption(), bequest
+    terms = 0.03, SIMPLEX, pg.Consumption(*rates), bequest
     problem = pg.Problem(random_market(3, 1), pg.CRRA(gamma), 2, *terms)
     policy = pg.solve(problem)
     free = pg.evaluate(problem, policy, 2, [0.1], paths=64).certainty_equivalent
     weekly = pg.evaluate(problem, policy, 2, [0.1], trades_per_year=52, paths=128)
     assert weekly.bound == "no costs" and weekly.costs_paid_bp == 0 < weekly.turnover
     np.testing.assert_allclose([weekly.certainty_equivalent, weekly.upper_bound], free, rtol=3e-3)
+    assert abs(weekly.gap_bp) < 4 * weekly.gap_se_bp + 0.5
     costly = pg.solve(replace(problem, costs=0.01))
     report = pg.evaluate(costly.problem, costly, 2, [0.1], paths=128)
     assert report.certainty_equivalent < weekly.certainty_equivalent

@@ -4,7 +4,9 @@ Value each asset at a shadow price, 1 + u times its market price, with |u| <= ka
 horizon. No trade can raise wealth at those prices. Now choose a law of the shocks under which each
 asset's shadow return exceeds that of cash by g / (1 + u), where g is the gradient at the optimum w
 of a QP over the limits. No allowed weights then earn more than w'g, so that law prices every plan,
-and the best plan that those prices allow is worth at least as much as any rule.
+and the best plan that those prices allow is worth at least as much as any rule. A bound on
+consumption enters through its multiplier, which raises the price of consuming and the worth of
+wealth alike.
 
 That holds for any u, and u = 0 gives the optimum without costs. The adjoint of the holdings moves
 across the band almost as a sine does, so we try u = kappa sin(phase), with a phase that follows g.
@@ -57,12 +59,15 @@ def _bound(
     program = QuadraticProgram(market.covariance, problem.feasible, keep_warm=True)
     inverse = np.linalg.solve(root @ root.T, root)
     swings, turns = _swings(guide, period, times, size)
-    phase = np.tile(np.pi / 2 * np.sign(guide._trade(start, held) - held), (paths, 1))
+    phase = np.tile(_first_phase(guide, start, held), (paths, 1))
+    rates = problem.consumption.rates if problem.consumption else (0.0, np.inf)
     budget = start.wealth[0] * (1 + held[0] @ (swings[0] * np.sin(phase[0])))
     factors, (log_price, log_likelihood) = np.repeat(start.factors, paths, 0), np.zeros((2, paths))
     payments, controls = [], np.zeros((paths, 3))
     for j in progress(range(count), "bounding"):
-        psi_y = guide.field(np.full(paths, problem.horizon - times[j]), factors)[1]
+        psi, psi_y = guide.field(np.full(paths, problem.horizon - times[j]), factors)
+        rate = np.exp(-psi / gamma).clip(*rates)
+        markup = rate**-gamma * np.exp(-psi)  # U'(C) / lambda, which is 1 unless a bound binds
         hedge = psi_y @ period.factor_root
         now, then = swings[[j, j + 1], None] * np.sin(phase)
         then = then * np.exp(-(turns**2).sum(1) / 2)
@@ -70,7 +75,8 @@ def _bound(
         linear = (premium + np.log1p(then) - np.log1p(now)) / (gamma * period.years)
         weights = program.solve(linear).weights
         gradient = gamma * period.years * (linear - weights @ market.covariance)
-        growth = 1 + (weights * gradient).sum(1)
+        spent = rate * period.annuity / period.interest
+        growth = 1 + (weights * gradient).sum(1) + (markup - 1) * spent
         target = (1 + growth[:, None] * now + gradient) / (1 + then)
         risk_price = (premium - np.log(target)) @ inverse - hedge
         shift = (1 / gamma - 1) * risk_price + hedge / gamma
@@ -84,13 +90,23 @@ def _bound(
         log_price -= np.log(period.interest * growth)
         phase += (normals + risk_price) @ turns.T - (turns * root).sum(1)
         phase, factors = np.arcsin(np.sin(phase)), period.advance(factors, normals)[1]
-        payments.append([log_price + np.log(period.annuity), log_likelihood])
+        payments.append([log_price + np.log(markup * period.annuity), log_likelihood])
     prices, logs = np.stack([*payments, [log_price, log_likelihood]], 1)
     masses = payment_masses(problem, times)
     paid = masses > 0
     # The best plan that a budget buys at these prices is worth this power mean of what each buys.
-    bought = np.log(budget * masses[paid, None]) - prices[paid]
-    return power_mean(bought, logs[paid], masses[paid], 1 / gamma - 1, controls)
+    amounts = np.log(budget * masses[paid, None]) - prices[paid]
+    return power_mean(amounts, logs[paid], masses[paid], 1 / gamma - 1, controls)
+
+
+def _first_phase(guide: Policy, start: States, held: Array) -> Array:
+    """At the edge of the band for what is traded at once, and else as far across it as g is."""
+    problem, after = guide.problem, guide._trade(start, held)
+    curvature = problem.risk_aversion("costs") * problem.affine_market("costs").covariance
+    years = guide.holding_times(start.t[0]).to_numpy()
+    adjoint = years * ((guide._weights(start) - after) @ curvature)
+    across = (adjoint / (problem.cost_rates + 1e-300)).clip(-1, 1)
+    return np.pi / 2 * np.where(after == held, across, np.sign(after - held))
 
 
 def _swings(guide: Policy, period: Period, times: Array, size: float) -> tuple[Array, Array]:

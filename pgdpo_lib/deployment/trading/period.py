@@ -69,7 +69,7 @@ def settle(held: Array, weights: Array, costs: Array) -> tuple[Array, Array]:
         if np.abs(miss).max() < 1e-15:
             break
         paid = (paid + miss / (1 + (np.sign(traded) * weights) @ costs).clip(1e-9)).clip(0, 1)
-    return paid, np.abs(traded).sum(1)
+    return paid, np.abs(traded).sum(1, where=np.abs(traded) > 1e-14)  # rounding is no trade
 
 
 def drift(
