@@ -92,7 +92,7 @@ def evaluate(
         problem: as in `simulate`, like `policy`, `wealth`, `factors`, `holdings`,
             `trades_per_year`, `t` and `income`.
         seed: of the paths, and of any `solve`.
-        paths: in antithetic pairs; by default 1,024, or 256 if over ten assets are traded.
+        paths: in antithetic pairs; by default 1,024, or 192 if over ten assets are traded.
         steps: in time; by default at least 64, and more for long horizons and fast factors.
         guide: a policy solved for this problem, whose adjoint gives the upper bound. By default it
             is the policy itself if that qualifies, and else a fresh `solve` around the start.
@@ -107,7 +107,7 @@ def evaluate(
     space.require_finite_value(start)
     count = trading_dates(problem, policy, t, holdings, trades_per_year, steps)
     if paths is None:
-        paths = 256 if count and problem.market.n > 10 else 1024
+        paths = 192 if count and problem.market.n > 10 else 1024
     plan = _plan(space, start, seed, paths, count + 1 if count else steps)
     if not count:
         action_of(space, policy, start)  # fails before any long work

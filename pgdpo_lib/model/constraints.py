@@ -2,8 +2,8 @@
 
 A new kind that is linear in pi subclasses `Affine`, and gives its `rows`; the solvers, the
 checks and the stored files then follow. For any other, trace `FeasibleSet.caps` through the
-library: each decoder, `policy/rules.py`, `trade_qp.py` and `serialisation.py` must know of it. Export it in
-`__init__.pyi`, and let a file name it in `notebook/constraints_from_yaml.py`.
+library: each decoder, `policy/rules.py`, `trade_qp.py` and `serialisation.py` must know of it.
+Export it in `__init__.pyi`, and let a file name it in `notebook/constraints_from_yaml.py`.
 """
 
 from abc import ABC, abstractmethod

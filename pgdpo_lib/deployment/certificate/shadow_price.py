@@ -31,7 +31,7 @@ from pgdpo_lib.recovery.qp import QuadraticProgram
 def traded_bound(guide: Policy, held: Array, count: int, plan: Plan) -> tuple[Estimate, str]:
     """The bound for `count` trades, or for weekly ones if that is higher, and its name."""
     weekly = dates_in(guide.problem.horizon - plan.start.t[0], WEEKLY)
-    pairs, found = max(32, plan.paths // 8), []
+    pairs, found = max(24, plan.paths // 8), []
     start = plan.start.t[0], plan.start.wealth[0], tuple(plan.start.factors[0]), tuple(held[0])
     tried = {"no costs": (pairs, 0.0)}
     if guide.problem.cost_rates.any():  # it is then seldom the better one, and gets few paths
