@@ -545,11 +545,11 @@ if cvxportfolio:
     rules |= {f"40 weeks, costs x {m}": Planner([1, 3, 9, 27], m) for m in (1.5, 2, 2.5, 3)}
 start, utilities, each = rules["policy.trade"].weights(0, 1, np.zeros(3)), {}, {}
 for method, rule in rules.items():
-    pg.simulate(costly, scored := Scored(rule), 1, np.zeros(3), start, seed=seed, paths=32)
+    pg.simulate(costly, scored := Scored(rule), 1, np.zeros(3), holdings=start, seed=seed, paths=32)
     utilities[method], each[method] = np.exp(-4 * scored.gain), np.median(scored.seconds)
-    ours, its = utilities["policy.trade"], utilities[method]
-    lead = 1e4 * np.log(its.mean() / ours.mean()) / 4 / 2  # gamma - 1 = 4, over two years
-    error = 1e4 * (its / its.mean() - ours / ours.mean()).std(ddof=1) / np.sqrt(32) / 4 / 2
+    band, its = utilities["policy.trade"], utilities[method]
+    lead = 1e4 * np.log(its.mean() / band.mean()) / 4 / 2  # gamma - 1 = 4, over two years
+    error = 1e4 * (its / its.mean() - band / band.mean()).std(ddof=1) / np.sqrt(32) / 4 / 2
     speed = {"milliseconds": 1e3 * each[method], "times_ours": each[method] / each["policy.trade"]}
     run.record("trading", f"n={n}", method, behind_bp=lead, behind_se=error, **speed)
 run.show("trading")

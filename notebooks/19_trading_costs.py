@@ -295,7 +295,9 @@ for case, (problem, held) in cases.items():
     held = held or list(np.linalg.solve(gamma * market.covariance, market.excess_return))
     solved[case], start = (policy, program, best := program.optimum()), held + [0] * market.k
     optimum, band = program.bp(best, start), program.bp(program.value(policy), start)
-    report = pg.evaluate(problem, policy, 1, market.factor_mean, held, paths=paths, seed=seed)
+    report = pg.evaluate(
+        problem, policy, 1, market.factor_mean, holdings=held, paths=paths, seed=seed
+    )
     value, bound = yearly([report.certainty_equivalent, report.upper_bound], problem)
     error = 1e4 * report.certainty_equivalent_se / report.certainty_equivalent / problem.horizon
     free = Program(replace(problem, costs=0))

@@ -110,6 +110,9 @@ for name, estimate in (("sample", sample), ("by hand", by_hand), ("calibrate", l
 assert pg.rmse(library, truth) < pg.rmse(sample, truth)
 
 # %% [markdown]
+# This is one draw, and with the default seed an unlucky one for the sample: most of its error is common to all 20
+# stocks. The prior is also centred almost on the truth, which real life does not promise.
+#
 # ## The prior in `calibrate`
 #
 # `means="shrunk"` does the same with a prior that also suits a mix of asset classes. An asset's *peers* are all the
@@ -119,19 +122,19 @@ assert pg.rmse(library, truth) < pg.rmse(sample, truth)
 # |---|---|
 # | mean | a Sharpe ratio of 0.35, on the volatility of the peers' portfolio or on the asset's own if that is less. So stocks get about one premium, and bonds a lower one |
 # | shared doubt | 0.15 in that Sharpe ratio, half of its variance common to all assets and half to peers |
-# | beta | the premium may rise or fall with the asset's beta on its peers: by 0 ± 0.25 in Sharpe ratio, where the CAPM says 0.35 |
-# | own doubt | $v$ times the volatility that the peers do not share. Small $v$ are likelier (a half-Cauchy law of scale 0.1), but the data can choose any |
+# | beta | a unit more of beta on its peers adds 0 ± 0.25 times their volatility to an asset's premium, where the CAPM says 0.35 |
+# | own doubt | a Sharpe ratio of $v$, on the risk that is left when 90% of the variance that the peers explain is taken out. Small $v$ are likelier (a half-Cauchy law of scale 0.1), but the data can choose any |
 #
 # When the assets are many for the sample, $N$ is also widened, since some portfolios then look safe by chance. We fixed
 # all this on simulated markets, before we ran it on real returns. The 0.35 ± 0.15, though, and the choice of one
-# premium over the CAPM, come from earlier trials on French's portfolios. The results below flatter a little for that.
+# premium over the CAPM, come from earlier trials on French's portfolios. The results below may flatter for that.
 #
 # **Predictors** have two more troubles. Least squares makes a persistent predictor revert too fast: its
 # autoregression coefficient $\phi$ is too low by about $(1 + 3\phi)$ over the number of periods (Kendall 1954). If its
-# shocks move against returns, as the dividend yield's do, that also inflates its loading (Stambaugh 1999).
+# shocks move against returns, as the dividend yield's do, that also inflates its *loading*, the premium's slope on it (Stambaugh 1999).
 # `"shrunk"` takes out both, as Amihud and Hurvich (2004) do, and lets no half-life exceed the sample. And most
 # predictors fail on new data (Welch and Goyal 2008). So the prior gives a chance of 0.6 that a predictor moves no
-# shared premium at all.
+# shared premium at all. Otherwise, one standard deviation of it moves the Sharpe ratio by 0 ± 0.4.
 #
 # **Views** enter as in Black and Litterman (1992). `views={"Gold": (0.01, 0.02)}` is one more observation of that
 # premium: 1%, with a standard deviation of 2%. The same formula then revises every asset whose error goes with Gold's.
@@ -173,12 +176,15 @@ print(
 # ## Walking forward
 #
 # `pg.backtest` fits the market to one window, solves it, and trades through the next `refit` years. Then it moves on
-# and fits again. Holdings drift with prices, each trade goes through `policy.trade`, and nothing that happened later is
-# ever used. Three rules run beside the policy, at the same costs:
+# and fits again. Holdings drift with prices, each trade goes through `policy.trade`, and each fit and trade sees only
+# earlier data. Three rules run beside the policy, at the same costs:
 #
-# - *Myopic* is the policy without its hedge. With no predictor, the two are the same.
+# - *Myopic* is the policy without its *hedge*, the holdings that insure against changes in the predictors.
+#   With no predictor, the two are the same.
 # - *Equal weights* needs no estimate at all.
 # - *Minimum variance* is the fully invested portfolio of least risk, which needs no means.
+#
+# Ten years can seldom rule out that a slow predictor is a random walk, so a warning of that is to be expected.
 
 
 # %%
@@ -194,6 +200,7 @@ for method, row in scores.iterrows():
 (100 * scores).T.round(1)
 
 # %% [markdown]
+# `solve` is the policy, and `turnover` the share of wealth that is traded.
 # All are in percent, and all but the drawdown a year. `certainty_equivalent_return` is the sure return, interest
 # included, that this investor would take in place of the rule's. It charges for risk, so it is the row to rank by. The
 # last two rows are its lead over equal weights, and the standard error of that. The *drawdown* is how far wealth is below
@@ -246,7 +253,7 @@ shown = (
     .rename(columns=label)
     .assign(**{"all others": held.drop(columns=largest).sum(axis=1)})
 )
-axis, colours = pg.panels(), [*(f"C{i}" for i in range(len(largest))), "0.75"]
+axis, colours = pg.panels(), [*["C0", "C1", "C2", "C4", "C8", "C9"][: len(largest)], "0.75"]
 axis.stackplot(shown.index, shown.clip(lower=0).T, labels=shown.columns, colors=colours, lw=0)
 axis.stackplot(shown.index, shown.clip(upper=0).T, colors=colours, lw=0)
 axis.set(xlabel="date", ylabel="the policy's weights (share of wealth)", xmargin=0)
@@ -260,7 +267,8 @@ axis.figure.autofmt_xdate()
 # ## What each part adds
 #
 # We start from the plainest use of the model: sample means, no predictor, and a trade all the way to the target in
-# every period. Then we add one part at a time. To follow a target while paying costs, we run the test without them, and
+# every period. Then we add one part at a time; the *band* is 19's region of no trade.
+# To follow a target while paying costs, we run the test without them, and
 # charge its turnover.
 
 # %%
@@ -274,7 +282,8 @@ for name, means in (("sample means", "sample"), ("+ shrinkage", "shrunk")):
 banded = test if signals is None else walk(problem, "shrunk")
 steps["+ the band"] = banded.growth["solve"], banded.turnover["solve"]
 if signals is not None:
-    steps["+ predictors"] = test.growth["solve"], test.turnover["solve"]
+    steps["+ predictors"] = test.growth["Myopic"], test.turnover["Myopic"]
+    steps["+ their hedge"] = test.growth["solve"], test.turnover["solve"]
 
 parts, before = {}, None
 for name, (growth, turnover) in steps.items():
@@ -306,8 +315,9 @@ run.finish()
 #
 # With the default data and settings, sample means lose about 3% a year to equal weights, and shrinkage wins that
 # back. It is the only part whose gain is beyond the noise. The band halves the turnover, which is worth little at these
-# costs. The predictor does not help, and nor does the hedge. The whole policy is level with equal weights, at a smaller
-# drawdown, and minimum variance, which ignores the means altogether, scores best.
+# costs. The predictor adds almost nothing, and its hedge loses a little. In certainty equivalent the whole policy is
+# level with equal weights: it holds much cash, so it falls less, but ends with a third of the wealth. Minimum variance,
+# which ignores the means altogether, scores best, though within the noise.
 #
 # A test like this can still flatter. The assets and the predictor were chosen by people who knew what came later, and a
 # predictor may have been published later than its date. The standard errors take the periods as independent. Costs are
@@ -318,7 +328,7 @@ run.finish()
 # ## Exercises
 
 # %% [markdown]
-# **1.** How many years of data would it take to show a true lead of 1% a year over equal weights, at two standard
+# **1.** How many years of data would give an even chance of showing a true lead of 1% a year over equal weights, at two standard
 # errors?
 #
 # <details>

@@ -24,6 +24,8 @@ from pgdpo_lib.deployment.policy.storage import difference, signature
 from pgdpo_lib.deployment.solve import solve
 from pgdpo_lib.model import Domain, Market, Problem, States
 
+_FEW_PATHS = 192
+
 
 @dataclass(frozen=True)
 class Report:
@@ -68,15 +70,15 @@ def evaluate(
     policy: object,
     wealth: float = 1.0,
     factors: Any = None,
-    holdings: Any = None,
-    trades_per_year: float | None = None,
     *,
     t: float = 0.0,
     seed: int = 0,
-    paths: int | None = None,
+    paths: int = 1024,
     steps: int | None = None,
     guide: Policy | None = None,
     income: float | None = None,
+    holdings: Any = None,
+    trades_per_year: float | None = None,
 ) -> Report:
     """A `Report` on what a policy is worth, and what any other could add.
 
@@ -92,7 +94,8 @@ def evaluate(
         problem: as in `simulate`, like `policy`, `wealth`, `factors`, `holdings`,
             `trades_per_year`, `t` and `income`.
         seed: of the paths, and of any `solve`.
-        paths: in antithetic pairs; by default 1,024, or 192 if over ten assets are traded.
+        paths: in antithetic pairs. If over ten assets are traded on dates, each path is slow, so a
+            number above 192 is cut to a sixth, but not below that.
         steps: in time; by default at least 64, and more for long horizons and fast factors.
         guide: a policy solved for this problem, whose adjoint gives the upper bound. By default it
             is the policy itself if that qualifies, and else a fresh `solve` around the start.
@@ -106,8 +109,8 @@ def evaluate(
     start = space.solvent(single_state(problem, t, wealth, factors, income))
     space.require_finite_value(start)
     count = trading_dates(problem, policy, t, holdings, trades_per_year, steps)
-    if paths is None:
-        paths = 192 if count and problem.market.n > 10 else 1024
+    if count and problem.market.n > 10 and whole("paths", paths, 4, even=True) > _FEW_PATHS:
+        paths = max(_FEW_PATHS, 2 * (paths // 12))
     plan = _plan(space, start, seed, paths, count + 1 if count else steps)
     if not count:
         action_of(space, policy, start)  # fails before any long work

@@ -114,7 +114,7 @@ def test_holdings_and_costs_go_by_name(policy):
     market = pg.Market({"Bonds": 0.01, "Stocks": 0.05}, NAMED.covariance[::-1, ::-1], 0.02)
     turned = replace(policy.problem, market=market)
     first, second = (
-        pg.simulate(problem, policy, 1, None, {"Bonds": 0.9}, seed=0, paths=2).turnover[0, 0]
+        pg.simulate(problem, policy, holdings={"Bonds": 0.9}, seed=0, paths=2).turnover[0, 0]
         for problem in (policy.problem, turned)
     )
     assert first == pytest.approx(second) and first > 0.5
@@ -178,10 +178,10 @@ def test_simulated_wealth_agrees_with_a_ledger_in_money():
             return holdings
 
     options = {"seed": 3, "paths": 1, "trades_per_year": 4}
-    alone = (pg.simulate(named(), Hold(), 1, None, held, **options).wealth[0] for held in np.eye(2))
+    alone = (pg.simulate(named(), Hold(), holdings=held, **options).wealth[0] for held in np.eye(2))
     prices = np.column_stack(list(alone))
     rule = pg.FixedWeights(problem, [0.5, 0.3], 0.1)
-    paths = pg.simulate(problem, rule, 100, None, [0.1, 0.8], **options)
+    paths = pg.simulate(problem, rule, 100, holdings=[0.1, 0.8], **options)
     shares, cash = np.array([10.0, 80.0]), 10.0
     for j in range(8):
         owned = shares * prices[j]
@@ -234,7 +234,7 @@ def test_the_band_loses_little_against_the_program(lesson, market, arguments, st
     program, policy = lesson["Program"](problem), pg.solve(problem)
     optimum, value = (program.bp(v, start) for v in (program.optimum(), program.value(policy)))
     held, factors = np.split(start, [problem.market.n])
-    report = pg.evaluate(problem, policy, 1, factors, held, paths=256)
+    report = pg.evaluate(problem, policy, 1, factors, holdings=held, paths=256)
     assert 0 < optimum - value < 1 and abs(bp(report.certainty_equivalent) - value) < 1
     assert bp(report.upper_bound) > optimum and report.bound == "shadow price"
 
@@ -262,9 +262,12 @@ def test_with_consumption_the_value_and_bound_meet_those_of_free_trading(
 
 def test_evaluate_agrees_with_the_plain_mean_over_simulated_paths(random_market):
     problem = pg.Problem(random_market(2, 1), pg.CRRA(3), 2, constraints=SIMPLEX, costs=0.01)
-    rule, start = pg.FixedWeights(problem, [0.5, 0.3]), (1, [0.2], [0, 1], 4)
-    report = pg.evaluate(problem, rule, *start)
-    paths = pg.simulate(problem, rule, *start, seed=1, paths=100_000)
+    rule, start = (
+        pg.FixedWeights(problem, [0.5, 0.3]),
+        {"factors": [0.2], "holdings": [0, 1], "trades_per_year": 4},
+    )
+    report = pg.evaluate(problem, rule, **start)
+    paths = pg.simulate(problem, rule, **start, seed=1, paths=100_000)
     plain = np.mean(paths.wealth[:, -1] ** -2) ** -0.5
     assert report.certainty_equivalent == pytest.approx(plain, rel=2e-3)  # three standard errors
     assert abs(report.turnover - paths.turnover.sum(1).mean() / 2) < 4 * report.turnover_se
@@ -287,7 +290,7 @@ def test_a_subclass_or_a_wrapper_is_asked_for_its_own_trades(policy):
         def trade(self, t, wealth, holdings, factors):
             return holdings
 
-    assert not pg.simulate(policy.problem, Idle(), 1, None, [1, 0], seed=0, paths=2).turnover.any()
+    assert not pg.simulate(policy.problem, Idle(), holdings=[1, 0], seed=0, paths=2).turnover.any()
 
 
 def test_a_policy_with_costs_is_stored_whole(tmp_path, random_market):

@@ -47,14 +47,14 @@ def simulate(
     policy: object,
     wealth: float = 1.0,
     factors: Any = None,
-    holdings: Any = None,
-    trades_per_year: float | None = None,
     *,
     seed: int,
     t: float = 0.0,
     paths: int = 1000,
     steps: int | None = None,
     income: float | None = None,
+    holdings: Any = None,
+    trades_per_year: float | None = None,
 ) -> Paths:
     """Follow a policy from one state to the horizon. The `Paths` are those of someone who survives.
 
