@@ -59,9 +59,7 @@ textbook_states: Count = 4  # states at which the slow path is timed
 queries: Count = 10000  # states at which a policy is called
 wealth_and_factor: bool = False  # also time these together, which adds some minutes
 hark: bool = False  # also time HARK, which adds a minute and needs pip install econ-ark
-cvxportfolio: bool = (
-    False  # also run that, which adds 10 minutes and needs pip install cvxportfolio
-)
+cvxportfolio: bool = False  # also run that: about 12 minutes, after pip install cvxportfolio
 seed: Natural = 0
 output_dir: str = ""  # empty means outputs/runs
 

@@ -3,7 +3,7 @@
 import re
 import warnings
 from collections.abc import Hashable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Any
 
 import numpy as np
@@ -128,7 +128,7 @@ def hold_out(
     options = {"frequency": frequency, "shrinkage": shrinkage, "rate_per": rate_per or "year"}
     sources = {"risk_free": risk_free, "predictors": predictors, "means": means, "views": views}
     test = _walk(problem, data, [(slice(later[0]), later)], _RULES[:3], seed, options | sources)
-    return HoldOut(*list(vars(test).values())[:5])
+    return HoldOut(*(getattr(test, field.name) for field in fields(HoldOut)))
 
 
 def _usable(data: Periods) -> Array:

@@ -182,10 +182,8 @@ def _report(
         warnings.warn(f"evaluate gives no upper bound, since {obstacle}", stacklevel=3)
         return Report(lower, lower_se, *[math.inf] * 4)
     to_bp = 1e4 / time_left
-    upper, gap = (
-        math.exp(bound.mean),
-        Estimate(bound.units - own.units, bias=math.hypot(own.bias, bound.bias)),
-    )
+    upper = math.exp(bound.mean)
+    gap = Estimate(bound.units - own.units, bias=math.hypot(own.bias, bound.bias))
     values = lower, lower_se, upper, upper * math.hypot(bound.error, resolution)
     shares: Any = {"loss_share": -math.expm1(-gap.mean), "loss_share_se": lower / upper * gap.error}
     return Report(*values, to_bp * gap.mean, to_bp * gap.error, **shares)
