@@ -9,18 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-COLOURS = {
-    "Exact": "#222222",
-    "DPO": "#D55E00",
-    "B-PGDPO": "#009E73",
-    "QP-PGDPO": "#0173B2",
-    "Analytical rollout": "#949494",
-    "hPINN": "#CC78BC",
-    "solve": "#5D3A9B",
-    "Myopic": "#DE8F05",
-    "Equal weights": "#CA9161",
-    "Minimum variance": "#56B4E9",
-}
+from pgdpo_lib.files import read_yaml
+
+COLOURS: dict[str, str] = read_yaml(Path(__file__).with_name("colours.yaml"))
 
 
 def use_style() -> None:

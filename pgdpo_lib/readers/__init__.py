@@ -5,5 +5,6 @@
 - `tables/`: from cells to a dated table, whatever their layout;
 - `returns/`: from a dated table to decimal simple returns.
 
-All of them use `reading.py`, the record of one call, and `frequency.py`.
+All of them use `reading.py`, the record of one call, and `frequency.py`. The date formats and the
+words that they know stand in `vocabulary.toml`.
 """

@@ -1,5 +1,6 @@
 """The record of one reading: its options, what was decided, and what the user is told."""
 
+import tomllib
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -9,6 +10,8 @@ from typing import Any
 import pandas as pd
 
 from pgdpo_lib.checks import listing
+
+VOCABULARY = tomllib.loads(Path(__file__).with_name("vocabulary.toml").read_text("utf-8"))
 
 
 class AmbiguousDataError(ValueError):
@@ -76,27 +79,7 @@ def describe_reading(frame: pd.DataFrame | pd.Series) -> str:
     """
     if (reading := frame.attrs.get("reading")) is None:
         raise ValueError("frame did not come from read_returns or read_series")
-    source = reading["file"] + (f", sheet {reading['sheet']!r}" if reading["sheet"] else "")
-    if len(titles := reading["tables"]) > 1:
-        source += f", table={reading['table']} of {len(titles)}"
-        source += f" ({title!r})" if (title := titles[reading["table"]]) else ""
-    scaled = reading.get("percent_columns", [])
-    what = reading["kind"] + (f" ({', '.join(reading['fields'])})" if reading["fields"] else "")
-    if reading["kind"] == "prices":
-        what += ", turned into simple returns"
-    elif len(scaled) == reading["columns"]:
-        what += " in percent, divided by 100"
-    else:
-        what += " in decimals" if reading["kind"] == "returns" else " as they stand"
-        what += f" ({listing(scaled)} in percent, divided by 100)" if scaled else ""
-    details = ["The table is {rows:,} x {columns:,}, {first} to {last}".format(**reading)]
-    if reading["missing"]:
-        details.append(f"{reading['missing']:,} values missing")
-    if reading["dayfirst"] is not None:
-        details.append(f"dates with the {'day' if reading['dayfirst'] else 'month'} first")
-    if reading["decimal"] == ",":
-        details.append("decimal commas")
-    if reading["undated_rows"]:
-        details.append(f"undated rows left out: {listing(reading['undated_rows'])}")
-    details += reading.get("notes", []) + reading["warnings"]
-    return f"Read {source} as {reading['frequency']} {what}. {'; '.join(details)}."
+    from jinja2 import Template  # slow to import, and reading does not need it
+
+    text = Path(__file__).with_name("description.txt.jinja").read_text("utf-8")
+    return Template(text).render(reading, listing=listing)

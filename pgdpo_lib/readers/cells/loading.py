@@ -13,20 +13,11 @@ from pgdpo_lib.readers.cells.archives import ZIP, read_within_limit, unpacked
 from pgdpo_lib.readers.cells.frames import STORED, frame_grid, stored_frame
 from pgdpo_lib.readers.cells.grid import JOINT, LIMITS, Grid, check_size
 from pgdpo_lib.readers.cells.workbooks import XLS, sheet_grids
-from pgdpo_lib.readers.reading import AmbiguousDataError, Reading
+from pgdpo_lib.readers.reading import VOCABULARY, AmbiguousDataError, Reading
 from pgdpo_lib.readers.spelling import may_be_date
 
 _SEPARATORS = "\t;|,"  # the comma is last because it also stands inside numbers and dates
-_OTHER_KINDS = {  # by how they start
-    "a web page or XML": r"(?i)\s*<(!doctype|\?xml|html|table)",
-    "a JSON file": r'\s*(\{\s*["}]|\[\s*[\[{"\]])',
-    "a PDF file": "%PDF",
-    "a pickle, which is never loaded": "\x80[\2-\5]",
-    "a SAS or SPSS file": r"\0{12}\xc2\xea\x81`|HEADER RECORD\*|\$FL[23]",
-    "an R or MATLAB file": r"RD[XA]\d\n|X\n\0|MATLAB \d\.\d MAT",
-    "a Feather, HDF5 or NumPy file": "ARROW1|FEA1|\x89HDF|\x93NUMPY",
-    "an SQLite database": "SQLite format 3",
-}
+_OTHER_KINDS = VOCABULARY["other_files"]
 _CONTROL = re.compile(r"[\0-\x08\x0e-\x19]")
 _HEAD = 2_000_000  # bytes from which the separator is judged
 

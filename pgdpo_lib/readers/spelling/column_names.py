@@ -3,36 +3,15 @@
 import re
 from collections.abc import Iterable
 
-# Best first: only an adjusted close counts dividends.
-_CLOSES = (
-    *("adj close", "adj. close", "adj_close", "adjclose", "adjusted close", "adjusted_close"),
-    *("adjusted", "close", "close/last", "px_last", "last", "price"),
-)
-FIELDS = (
-    *(*_CLOSES, "open", "high", "low", "volume", "vol."),
-    *("dividends", "stock splits", "capital gains", "repaired?"),
-)
-_SYNONYMS = {
-    "adjusted": r"tot(al)?.return.index(.(gross|net).*)?",
-    "close": "closing",
-    "price": "nav|net asset value",
-    "open": "opening|bid|ask|mid|vwap",
-    "volume": r"vol|(\w+[ _])?(volume|market.?cap|mkt.?cap|net assets)|turnover|shares.outstanding"
-    r"|(change|chg)([ _%].*)?",
-}
+from pgdpo_lib.readers.reading import VOCABULARY
+
+_CLOSES, _SYNONYMS = VOCABULARY["fields"]["closes"], VOCABULARY["fields"]["synonyms"]
+FIELDS = (*_CLOSES, *VOCABULARY["fields"]["others"])
 _DECORATION = re.compile(r"^(\d\. |px_)|[<>*]|[ _]price$")
 RETURN_NAME = re.compile(r"rf|rfree|(.*[ _]|log)?(ret|returns?)([ _].*)?", re.I)
-# LOG is also a ticker, LN is London, and a Log may be timber: they need a word beside them.
-_LOG_PHRASE = re.compile(
-    r"(?<![a-z])(?i:(log|ln)[ _.(-]*(returns?|rets?|rtn|rend\w*|diff\w*|r|prices?|close))(?![a-z])"
-    r"|(?i:(returns?|rets?)[ _.(,]+(log|ln)(?![a-z])|logarit|continuously[ _-]compounded)"
-    r"|(?i:stetige[ _]rendite)|[(\[]([Ll]og|ln)[)\]]|[对対]数"
-)
+_LOG_PHRASE = re.compile("|".join(VOCABULARY["names"]["log_phrases"]))
 _LOG_NAME = re.compile(r"(?<![A-Za-z])(dlog|dln|lret(?![a-z])|(log|ln)[(_]|log )|[ _(]log\b")
-_DATE_NAME = re.compile(
-    r".*(date|datum|fecha).*|dat[aou]m?|tarih|дата|日期|日付|날짜|time.*|day|month|year|period|yyyy.*",
-    re.I,
-)
+_DATE_NAME = re.compile(VOCABULARY["names"]["dates"], re.I)
 UNIT = re.compile(r"(?i:[-%$€£¥]*|\(.*\)|\[.*\]|percent|in .*)")
 
 

@@ -4,43 +4,21 @@ import calendar
 import datetime
 import re
 from functools import lru_cache
+from string import Template
 
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.frequency import day_numbers, regular_share
-from pgdpo_lib.readers.reading import AmbiguousDataError
+from pgdpo_lib.readers.reading import VOCABULARY, AmbiguousDataError
 from pgdpo_lib.readers.spelling.month_names import ENGLISH
 
 _MONTHS = {name[:n]: at for at, name in enumerate(ENGLISH.split(), 1) for n in (None, 3, 4)}
-YEAR = r"(?P<year>(?:1[7-9]|2[01])\d\d)"
-_ANY_YEAR = r"(?P<year>\d{4}|\d\d)"
-_NAME = rf"(?P<name>{'|'.join(_MONTHS)})\.?"
-_TIME = r"(?:(?:t|,? +)\d\d?:\d\d[\d:.]* ?(?:[ap]m)? ?(?:z|utc|gmt|[+-]\d\d:?\d\d)?)?"
-_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
-# A date format is a pattern for a whole cell of 4 to 50 characters, in lower case, and the first
-# that fits counts. `_date` reads its groups: year; month, name or quarter; day; first and second,
-# for a day and a month in either order; seconds since 1970; or a spreadsheet's serial number.
-_SPELLINGS = [
-    re.compile(_WEEKDAY + pattern + _TIME)
-    for pattern in (
-        rf"{YEAR}[-/.年년] ?(?P<month>\d\d?)[-/.月월] ?(?P<day>\d\d?)[.日일]?",
-        rf"{YEAR}(?P<month>0[1-9]|1[0-2])(?P<day>[0-3]\d)?(?:\.0)?",
-        rf"(?P<first>\d\d?)[-/.] ?(?P<second>\d\d?)[-/.] ?{_ANY_YEAR}",
-        rf"{YEAR}(?:[-/:]|[- ]?m|[年년] ?)(?P<month>\d\d?)[月월]?",
-        rf"(?P<month>\d\d?)[-/]{YEAR}",
-        rf"(?P<day>\d\d?)[-/. ]*{_NAME}[-/, ]*{_ANY_YEAR}",
-        rf"{_NAME}[-/ ]+(?P<day>\d\d?)[-/, ]+{_ANY_YEAR}",
-        rf"{_NAME}[-/ ]*{_ANY_YEAR}",
-        rf"{YEAR}[-/ ]*{_NAME}(?:[-/ ]+(?P<day>\d\d?))?",
-        rf"{YEAR}[- ]?q(?P<quarter>[1-4])",
-        rf"q(?P<quarter>[1-4])[- ]?{YEAR}",
-        rf"{YEAR}(?:\.0|\*+)?",
-        r"(?P<seconds>[1-9]\d{6,7}00)(?:000)?",
-        r"(?P<serial>[1-6]\d{4})(?:\.0)?",
-    )
-]
+_PIECES = VOCABULARY["dates"]["pieces"] | {"name": rf"(?P<name>{'|'.join(_MONTHS)})\.?"}
+_FORMATS = [Template("${weekday}" + form + "${time}") for form in VOCABULARY["dates"]["formats"]]
+_SPELLINGS = [re.compile(form.substitute(_PIECES)) for form in _FORMATS]
+YEAR = _PIECES["year"]
 _DAY = 86_400
 _WORDED = re.compile(r"(?=.*[^\W\d_]{3}|.*[^\0-\u024f]{3})(?=.*\d\d)[^;|\t]{5,45}")
 _COMMA = re.compile(r"\d,\d")  # inside a number

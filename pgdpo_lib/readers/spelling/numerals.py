@@ -9,10 +9,9 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.readers.reading import AmbiguousDataError
+from pgdpo_lib.readers.reading import VOCABULARY, AmbiguousDataError
 
-_MISSING_WORDS = {"", ".", ",", "..", "-", "--", "—", "na", "n/a", "n.a.", "n,a,", "nd"}
-_MISSING_WORDS |= {"null", "none", "<na>", "nan", "nat"}
+_MISSING_WORDS = set(VOCABULARY["numbers"]["missing"])
 _MISSING_CODES = (-99.99, -999.0)  # of French's data library
 _CRSP_CODES = (-44, -55, -66, -77, -88, -99)  # for a missing return, as are these letters:
 _CRSP_LETTER = re.compile(r"\s*\.?[a-e]\s*", re.I)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from pgdpo_lib.checks import listing
-from pgdpo_lib.readers.reading import AmbiguousDataError, Reading
+from pgdpo_lib.readers.reading import VOCABULARY, AmbiguousDataError, Reading
 from pgdpo_lib.readers.spelling.column_names import FIELDS, RETURN_NAME, best_close, standard
 from pgdpo_lib.readers.tables import bands
 from pgdpo_lib.readers.tables.columns import Column
@@ -13,10 +13,8 @@ from pgdpo_lib.readers.tables.extras import is_counter, is_volume
 from pgdpo_lib.readers.tables.naming import answering
 
 _ALSO_TICKERS = {"LOW", "OPEN", "NAV"}
-_CLOSING = re.compile(
-    r"cl[oô][st]|la(te)?st|schluss|letzt|dernier|cierre|[uú]ltim|chius|收盘|終値|종가"
-)
-_EARLIER = re.compile("prev|prior|pre_|vortag|veille|anterior|前|昨")
+_CLOSING = re.compile(VOCABULARY["fields"]["closing"])
+_EARLIER = re.compile(VOCABULARY["fields"]["earlier"])
 _KNOWN = "|".join(map(re.escape, FIELDS))
 _JOINED = [
     re.compile(pattern, re.I)

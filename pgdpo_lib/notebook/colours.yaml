@@ -1,0 +1,11 @@
+# One colour a method, in every figure.
+Exact: "#222222"
+DPO: "#D55E00"
+B-PGDPO: "#009E73"
+QP-PGDPO: "#0173B2"
+Analytical rollout: "#949494"
+hPINN: "#CC78BC"
+solve: "#5D3A9B"
+Myopic: "#DE8F05"
+Equal weights: "#CA9161"
+Minimum variance: "#56B4E9"
