@@ -1,20 +1,14 @@
 """When each return's period begins, and which values of a series were known by then."""
 
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.readers.frequency import (
-    contradiction,
-    days_apart,
-    is_one_period,
-    periods_per_year,
-    with_dates,
-)
-from pgdpo_lib.readers.reading import Reading, warn_of
-from pgdpo_lib.readers.tables.dated_table import read_table
+from pgdpo_lib.readers.frequency import contradiction, days_apart, is_one_period, periods_per_year
+from pgdpo_lib.readers.read import dated_table
+from pgdpo_lib.readers.reading import warn_of
 
 Dated: TypeAlias = pd.Series | pd.DataFrame
 Bounds = tuple[pd.DatetimeIndex, pd.DatetimeIndex]  # when each period begins, and when it ends
@@ -112,23 +106,3 @@ def _opens_months(dates: pd.DatetimeIndex) -> bool:
 
 def _month_ends(months: pd.PeriodIndex) -> pd.DatetimeIndex:
     return months.to_timestamp(how="end").normalize().as_unit("us")
-
-
-def dated_table(data: Any, argument: str) -> Any:
-    """A pandas table on its dates. If its index holds none, they are found as in a file."""
-    is_table = isinstance(data, pd.Series | pd.DataFrame)
-    if not is_table or data.index.inferred_type in ("datetime64", "period", "date"):
-        return with_dates(data, argument)
-    reading = Reading(data, of_assets=argument == "returns")
-    try:
-        found = read_table(reading)
-    except ValueError as error:
-        raise type(error)(
-            f"{argument} needs a date on every row, but {error}. Give it a DatetimeIndex, or "
-            "read it with read_returns or read_series, which take options"
-        ) from None
-    warn_of((f"{argument}: {message}" for message in reading.warnings), stacklevel=5)
-    table = found.values / np.where(found.values.columns.isin(found.percent_signs), 100, 1)
-    if isinstance(data, pd.Series) and table.shape[1] == 1:
-        return table.iloc[:, 0].rename(data.name)
-    return table.rename(columns={str(name): name for name in pd.DataFrame(data).columns})

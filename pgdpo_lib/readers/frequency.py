@@ -37,10 +37,9 @@ def frequency_of(data: pd.DataFrame | pd.Series | pd.Index) -> str:
     if frequency and _mostly(is_one_period(dates, frequency), gaps):
         trades_at_weekends = frequency == "daily" and np.mean(dates.day_of_week >= 5) > 0.25
         return "calendar-daily" if trades_at_weekends else frequency
-    raise AmbiguousDataError(
-        f"the dates are {gaps.min():g} to {gaps.max():g} days apart (median {np.median(gaps):g}), "
-        f"which is no one frequency: pass frequency= as one of {listing(_FREQUENCIES)}"
-    )
+    steps = f"{gaps.min():g} to {gaps.max():g} days apart (median {np.median(gaps):g})"
+    advice = f"pass frequency= as one of {listing(_FREQUENCIES)}"
+    raise AmbiguousDataError(f"the dates are {steps}, which is no one frequency: {advice}")
 
 
 def usual_frequency(dates: pd.Index) -> str | None:
@@ -67,11 +66,9 @@ def contradiction(data: pd.DataFrame | pd.Series, frequency: str) -> list[str]:
     except AmbiguousDataError:
         step = days_apart(data.index)
         shown = frequency if fewest / 3 <= step <= 3 * most else f"about {step:g} days apart"
-    message = (
-        f"frequency={frequency!r} was passed, but the dates are {shown}. It does not resample, so "
-        f"{periods} rows count as a year: leave it out if that is wrong"
-    )
-    return [] if shown == frequency else [message]
+    cause = f"frequency={frequency!r} was passed, but the dates are {shown}"
+    effect = f"It does not resample, so {periods} rows count as a year"
+    return [] if shown == frequency else [f"{cause}. {effect}: leave it out if that is wrong"]
 
 
 def is_one_period(dates: pd.DatetimeIndex, frequency: str) -> Array:

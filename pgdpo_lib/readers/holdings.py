@@ -2,7 +2,6 @@
 
 from contextlib import closing
 from os import PathLike
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -11,8 +10,7 @@ import pandas as pd
 from pgdpo_lib.checks import listing, unique_names
 from pgdpo_lib.readers.cells import load_grids
 from pgdpo_lib.readers.reading import Reading
-from pgdpo_lib.readers.spelling import decimal_mark, is_missing, is_number
-from pgdpo_lib.readers.spelling.numerals import parse_numbers
+from pgdpo_lib.readers.spelling import decimal_mark, is_missing, is_number, parse_numbers
 
 
 def read_holdings(
@@ -33,8 +31,7 @@ def read_holdings(
         >>> pg.read_holdings("held.csv").to_dict()
         {'Stocks': 6000.5, 'Cash': 400.0}
     """
-    source = Path(path).expanduser() if isinstance(path, str | PathLike) else path
-    with closing(load_grids(Reading(source, True, sheet=sheet, encoding=encoding))) as grids:
+    with closing(load_grids(Reading(path, True, sheet=sheet, encoding=encoding))) as grids:
         grid = next(grids)
     rows = [list(map(str.strip, grid.cells(i))) for i in range(len(grid.rows))]
     if len(rows) > 1 and len(rows[0]) == 2 and not rows[0][0]:
@@ -50,8 +47,6 @@ def read_holdings(
     names, cells = zip(*rows, strict=True)
     text = "\n".join(cells)
     amounts = parse_numbers(text, decimal or decimal_mark([text], grid.separator))
-    if bad := [
-        row for row, x in zip(rows, amounts, strict=True) if "%" in row[1] or not np.isfinite(x)
-    ]:
-        raise ValueError(f"holdings: {bad[0][0]} has {bad[0][1]!r}, which is no amount of money")
+    for at in np.flatnonzero(~np.isfinite(amounts) | ["%" in cell for cell in cells])[:1]:
+        raise ValueError(f"holdings: {names[at]} has {cells[at]!r}, which is no amount of money")
     return pd.Series(amounts, unique_names("holdings", names))

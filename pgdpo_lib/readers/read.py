@@ -3,14 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from os import PathLike
-from pathlib import Path
 from typing import IO, Any, TypeAlias
 
 import pandas as pd
 
-from pgdpo_lib.readers.frequency import periods_per_year
-from pgdpo_lib.readers.reading import Reading
-from pgdpo_lib.readers.returns.conversion import as_returns, as_series
+from pgdpo_lib.readers.frequency import periods_per_year, with_dates
+from pgdpo_lib.readers.reading import Reading, warn_of
+from pgdpo_lib.readers.returns.conversion import as_returns, as_series, in_decimals
 from pgdpo_lib.readers.tables.dated_table import Table, read_table
 
 Source: TypeAlias = str | PathLike[str] | IO[Any] | pd.DataFrame | pd.Series
@@ -121,6 +120,25 @@ def read_series(
     return found.reading.attach(series)
 
 
+def dated_table(data: Any, argument: str) -> Any:
+    """A pandas table on its dates. If its index holds none, they are found as in a file."""
+    is_table = isinstance(data, pd.Series | pd.DataFrame)
+    if not is_table or data.index.inferred_type in ("datetime64", "period", "date"):
+        return with_dates(data, argument)
+    try:
+        found = read_table(Reading(data, of_assets=argument == "returns"))
+    except ValueError as error:
+        raise type(error)(
+            f"{argument} needs a date on every row, but {error}. Give it a DatetimeIndex, or "
+            "read it with read_returns or read_series, which take options"
+        ) from None
+    warn_of((f"{argument}: {message}" for message in found.reading.warnings), stacklevel=5)
+    table = in_decimals(found, [], None)
+    if isinstance(data, pd.Series) and table.shape[1] == 1:
+        return table.iloc[:, 0].rename(data.name)
+    return table.rename(columns={str(name): name for name in pd.DataFrame(data).columns})
+
+
 def _check_options(frequency: str | None, **options: object) -> None:
     for name, value in options.items():
         if value is not None and value not in _CHOICES[name]:
@@ -134,7 +152,6 @@ def _table(path: Any, of_assets: bool, columns: Any, *options: Any) -> Iterator[
     """The dated table, with the file's name before every refusal. `options` are `Reading`'s."""
     if not (isinstance(path, str | PathLike | pd.DataFrame | pd.Series) or hasattr(path, "read")):
         raise ValueError(f"path must be a file or a pandas table, not {type(path).__name__}")
-    path = Path(path).expanduser() if isinstance(path, str | PathLike) else path
     names = columns if columns is None or pd.api.types.is_list_like(columns) else [columns]
     wanted = None if names is None else [str(name) for name in names]
     reading = Reading(path, of_assets, wanted, *options)

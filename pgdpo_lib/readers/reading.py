@@ -4,6 +4,7 @@ import tomllib
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -43,6 +44,8 @@ class Reading:
     decimal: str | None = None
 
     def __post_init__(self) -> None:
+        if isinstance(self.source, str | PathLike):
+            self.source = Path(self.source).expanduser()
         name = "table" if isinstance(self.source, pd.Series | pd.DataFrame) else self.source
         name = getattr(name, "name", name)
         self.file = Path(name if isinstance(name, str) else "file")  # only to name things by

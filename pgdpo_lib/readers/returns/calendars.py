@@ -71,9 +71,8 @@ def on_common_days(
     cause = f"the assets share only {common:.0f} days a year"
     cause += f" ({listing(lacking.index[lacking > 0], 3)} lack others)" * bool(lacking.any())
     if gaps is None and common < (0.7 if are_prices else 0.85) * _TRADING_DAYS:
-        reading.warnings.append(
-            f"{cause}, so the moves across gaps were left missing: pass gaps='merge' to keep them"
-        )
+        advice = "pass gaps='merge' to keep them"
+        reading.warnings.append(f"{cause}, so the moves across gaps were left missing: {advice}")
         return values
     if common < 0.93 * _TRADING_DAYS and len(steps) >= 60:
         reading.warnings.append(
@@ -85,10 +84,8 @@ def on_common_days(
             "days on which only some assets have a return were taken for holidays, and compounded "
             "into the next day: if those returns are simply missing, pass gaps='keep'"
         )
-    reading.notes.append(
-        f"{np.count_nonzero(is_closed):,} days on which some asset did not trade were merged into "
-        f"the next, which leaves {common:.0f} a year"
-    )
+    closed = f"{np.count_nonzero(is_closed):,} days on which some asset did not trade"
+    reading.notes.append(f"{closed} were merged into the next, which leaves {common:.0f} a year")
     return values[~is_closed] if are_prices else compounded(values, is_closed)
 
 

@@ -55,7 +55,7 @@ def as_series(found: Table, units: str | None, frequency: str | None) -> pd.Data
     names = [] if units == "decimal" else [n for n in found.values if n not in found.percent_signs]
     if units is None and names:
         names = meaning.series_in_percent(found, names, periods_per_year(frequency or "monthly"))
-    series, facts = _in_decimals(found, names, units), found.reading.facts
+    series, facts = in_decimals(found, names, units), found.reading.facts
     units = "percent" if facts["percent_columns"] else "decimal"
     facts.update(kind="series", units=units, frequency=frequency or "irregular")
     return series
@@ -80,10 +80,8 @@ def _checked_prices(found: Table, logs: list[str], units: str | None) -> pd.Data
     if units:
         raise ValueError("prices have no units: is it kind='returns'?")
     if signed := [name for name in found.percent_signs if name in prices]:
-        raise ValueError(
-            f"prices have no percent signs, unlike {listing(signed)}: pick the prices with "
-            "columns=, or pass kind='returns'"
-        )
+        advice = "pick the prices with columns=, or pass kind='returns'"
+        raise ValueError(f"prices have no percent signs, unlike {listing(signed)}: {advice}")
     _refuse_first(prices[logs], prices[logs] > 30, "too much for a log price: pass log=False")
     prices[logs] = np.exp(prices[logs])
     _refuse_first(prices, prices <= 0, "but a price must be positive (leave a missing one empty)")
@@ -91,7 +89,7 @@ def _checked_prices(found: Table, logs: list[str], units: str | None) -> pd.Data
 
 
 def _checked_returns(found: Table, logs: list[str], units: str) -> pd.DataFrame:
-    values = _in_decimals(found, list(found.values.columns) if units == "percent" else [], units)
+    values = in_decimals(found, list(found.values.columns) if units == "percent" else [], units)
     _refuse_first(found.values[logs], values[logs] > 30, "too much for a log return: check units=")
     values[logs] = np.expm1(values[logs])
     _refuse_first(found.values, values < -1, "a loss of more than 100%: check units=")
@@ -108,7 +106,8 @@ def _returns_from(prices: pd.DataFrame, frequency: str | None, reading: Reading)
     return returns
 
 
-def _in_decimals(found: Table, in_percent: list[str], units: str | None) -> pd.DataFrame:
+def in_decimals(found: Table, in_percent: list[str], units: str | None) -> pd.DataFrame:
+    """The values, with these columns and those that carry percent signs divided by 100."""
     is_signed = found.values.columns.isin(found.percent_signs)
     if units == "decimal" and is_signed.all():
         raise ValueError("units='decimal' was given, but the values carry percent signs")

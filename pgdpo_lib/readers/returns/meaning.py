@@ -43,10 +43,8 @@ def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     level = (positive := values.where(values > 0)).median()
     about_one = ((level - 1).abs() < 0.25) & (values.min() < 1) & (values.max() > 1)
     if (_roughness(values.loc[:, about_one]) > 1).sum() > values.shape[1] / 2:
-        raise AmbiguousDataError(
-            "its values jump about 1 like gross returns: subtract 1 from them, or if they are "
-            "prices pass kind='prices'"
-        )
+        advice = "subtract 1 from them, or if they are prices pass kind='prices'"
+        raise AmbiguousDataError(f"its values jump about 1 like gross returns: {advice}")
     if all(map(RETURN_NAME.fullmatch, values.columns)) and not level.max() > 100 * _HIGHEST_RATE:
         return "returns"  # of cash, whereas a "Total Return Index" is larger
     if _are_fred_rates(values, date_name):
@@ -74,11 +72,9 @@ def infer_return_units(values: pd.DataFrame, periods: int) -> str:
     loses_all = (risky.min() < -1) & (volatility >= _HIGHEST_DECIMAL_VOLATILITY)
     fits_percent = (volatility >= _LOWEST_PERCENT_VOLATILITY) | loses_all
     if fits_percent.any() and fits_decimal.any():
-        raise AmbiguousDataError(
-            f"{listing(risky.columns[fits_percent], 3)} look like percent, but "
-            f"{listing(risky.columns[fits_decimal], 3)} like decimals: if all are in one unit, "
-            + _ASK_UNITS
-        )
+        large, small = (listing(risky.columns[fits], 3) for fits in (fits_percent, fits_decimal))
+        cause = f"{large} look like percent, but {small} like decimals"
+        raise AmbiguousDataError(f"{cause}: if all are in one unit, {_ASK_UNITS}")
     if fits_percent.mean() >= 0.5 or loses_all.any():
         return "percent"
     if fits_decimal.mean() >= 0.5:
@@ -102,10 +98,9 @@ def series_in_percent(found: Table, names: list[str], periods: int) -> list[str]
         return names
     has_decimals = ((size <= _HIGHEST_RATE) & ~has_two_places).any()
     if doubtful and not has_decimals:
-        raise AmbiguousDataError(
-            f"{doubtful[0]!r} reaches {size[doubtful[0]]:g}, which may be percent: pass "
-            "units='percent' to divide by 100, or units='decimal' to keep the values"
-        )
+        cause = f"{doubtful[0]!r} reaches {size[doubtful[0]]:g}, which may be percent"
+        advice = "pass units='percent' to divide by 100, or units='decimal' to keep the values"
+        raise AmbiguousDataError(f"{cause}: {advice}")
     return []
 
 

@@ -40,10 +40,8 @@ def stale_values(returns: pd.DataFrame) -> list[str]:
         is_too_long = length >= _SHORTEST_RUN and count * chance**length < 1e-3
         if is_too_long or is_flat.sum() > 0.75 * count:
             since = f" after {dates[start - 1]}," if start else ""
-            found.append(
-                f"{returns.columns[column]!r}{since} from {dates[start]} to "
-                f"{dates[start + length - 1]} (in all, {is_flat.sum()} of {count} rows)"
-            )
+            name, run = returns.columns[column], f"{dates[start]} to {dates[start + length - 1]}"
+            found.append(f"{name!r}{since} from {run} (in all, {is_flat.sum()} of {count} rows)")
     advice = "Stale prices understate risk: leave them empty, or leave the asset out with columns="
     return [f"there is no change in {listing(found, 3)}. {advice}"] if found else []
 

@@ -1,8 +1,8 @@
 """Dates as files spell them. A month, quarter or year is dated on its last day."""
 
 import calendar
-import datetime
 import re
+from datetime import date, timedelta
 from functools import lru_cache
 from string import Template
 
@@ -46,7 +46,7 @@ def is_bare_number(cell: str) -> bool:
 
 
 def parse_dates(
-    codes: Array, cells: list[str], rows: Array, dayfirst: bool | None, day_zero: datetime.date
+    codes: Array, cells: list[str], rows: Array, dayfirst: bool | None, day_zero: date
 ) -> tuple[pd.DatetimeIndex, bool | None]:
     """The dates `cells[codes]`, and whether the day came first (None if not in doubt)."""
     rows = rows[~pd.Index(codes).duplicated()]
@@ -67,17 +67,14 @@ def parse_dates(
         even = {order: index for order, index in readings.items() if _evenly_spaced(index)}
         if len(even) != 1:
             at = int(np.argmax(readings[True] != readings[False]))
-            raise AmbiguousDataError(
-                f"{cells[at]!r} in row {rows[at] + 1} may be {readings[True][at]:%d %B %Y} or "
-                f"{readings[False][at]:%d %B %Y}: pass dayfirst=True or dayfirst=False"
-            )
+            both = f"{readings[True][at]:%d %B %Y} or {readings[False][at]:%d %B %Y}"
+            cause = f"{cells[at]!r} in row {rows[at] + 1} may be {both}"
+            raise AmbiguousDataError(f"{cause}: pass dayfirst=True or dayfirst=False")
         readings = even
     order, index = next(iter(readings.items()))
     if any(len(part.get("year", "")) < 4 for part in parts) and not _in_order(index[codes]):
-        raise AmbiguousDataError(
-            f"dates such as {cells[0]!r} lack a four-digit year and do not come out in order, so "
-            "they may be misread: save them like 2024-01-31"
-        )
+        cause = f"dates such as {cells[0]!r} lack a four-digit year and do not come out in order"
+        raise AmbiguousDataError(f"{cause}, so they may be misread: save them like 2024-01-31")
     return index[codes], order
 
 
@@ -93,16 +90,14 @@ def _spelled(cell: str) -> dict[str, str] | None:
     return parts if parts and not int(parts.get("seconds", 0)) % _DAY else None  # only at midnight
 
 
-def _date(
-    parts: dict[str, str], dayfirst: bool | None, day_zero: datetime.date
-) -> datetime.date | None:
+def _date(parts: dict[str, str], dayfirst: bool | None, day_zero: date) -> date | None:
     if "serial" in parts:
-        return day_zero + datetime.timedelta(days=int(parts["serial"]))
+        return day_zero + timedelta(days=int(parts["serial"]))
     if "seconds" in parts:
-        return datetime.date(1970, 1, 1) + datetime.timedelta(seconds=int(parts["seconds"]))
+        return date(1970, 1, 1) + timedelta(seconds=int(parts["seconds"]))
     year = int(parts["year"])
     if year < 100:  # the data is history, so the year is the latest that is not in the future
-        year += 2000 if 2000 + year <= datetime.date.today().year else 1900
+        year += 2000 if 2000 + year <= date.today().year else 1900
     day = parts.get("day")
     if "first" in parts:
         day = parts["first" if dayfirst else "second"]
@@ -114,10 +109,10 @@ def _date(
     else:
         month = int(parts.get("month", 12))
     try:
-        date = datetime.date(year, month, int(day or calendar.monthrange(year, month)[1]))
+        found = date(year, month, int(day or calendar.monthrange(year, month)[1]))
     except ValueError:
         return None
-    return date if 1700 <= year < 2200 else None
+    return found if 1700 <= year < 2200 else None
 
 
 def _in_order(dates: pd.DatetimeIndex) -> bool:

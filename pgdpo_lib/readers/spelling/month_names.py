@@ -29,10 +29,9 @@ def months_in(texts: Collection[str]) -> dict[str, int]:
         merits = [(len(set(months.values())), len(months)) for months in readings]
         best, *rivals = compress(readings, [merit == max(merits) for merit in merits])
         if len(best) == len(phrases) > 1 and any(rival != best for rival in rivals):
-            raise AmbiguousDataError(
-                f"the month names in {min(texts)!r} and the like differ in meaning between "
-                "languages: save the dates like 2024-01-31"
-            )
+            names, advice = f"the month names in {min(texts)!r}", "save the dates like 2024-01-31"
+            cause = f"{names} and the like differ in meaning between languages"
+            raise AmbiguousDataError(f"{cause}: {advice}")
     return {text: best[phrase] for text, phrase in words.items() if phrase in best}
 
 

@@ -52,10 +52,8 @@ def decimal_mark(columns: Iterable[str], separator: str | None) -> str:
         point, comma = certain.values()
         raise ValueError(f"it has both decimal points ({point!r}) and decimal commas ({comma!r})")
     if doubtful and not certain:
-        raise AmbiguousDataError(
-            f"the mark in {next(iter(doubtful.values()))!r} may part decimals or thousands: "
-            "pass decimal='.' or decimal=','"
-        )
+        cause = f"the mark in {next(iter(doubtful.values()))!r} may part decimals or thousands"
+        raise AmbiguousDataError(f"{cause}: pass decimal='.' or decimal=','")
     return next(iter(certain), ".")
 
 

@@ -18,6 +18,9 @@ _YEAR_AND_FRACTION = re.compile(rf"{YEAR}(?:[.,](?P<fraction>\d+))?")
 _MONTH_AND_YEAR = re.compile(rf"(?P<fraction>\d\d)\.{YEAR}")
 _PART = re.compile(r"[mqt]? ?(\d\d?)(?:[.,]0|[月日월일])?", re.I)
 
+_Years = dict[str, tuple[int, str]]  # the year and the fraction that each cell spells
+# Dates, the columns that they use, and whether they need not be even to be believed.
+_Assembly = tuple[pd.DatetimeIndex, tuple[int, ...], bool]
 _Rewrite = tuple[dict[int, list[str]], str] | None  # new cells by column, and a note
 
 
@@ -65,9 +68,7 @@ def _year_and_fraction(cell: str) -> tuple[int, str] | None:
     return (int(match["year"]), match["fraction"] or "0") if match else None
 
 
-def _from_fractions(
-    grid: Grid, column: int, cells: list[str], parts: dict[str, tuple[int, str]]
-) -> _Rewrite:
+def _from_fractions(grid: Grid, column: int, cells: list[str], parts: _Years) -> _Rewrite:
     """2016.1 may be October, January or a quarter: the right reading makes even steps."""
     year = np.array([year for year, _ in parts.values()])
     digits = np.array([float(fraction) for _, fraction in parts.values()])
@@ -89,9 +90,7 @@ def _from_fractions(
     return {column: [spelled.get(cell, cell) for cell in cells]}, f"dates read as {name}"
 
 
-def _from_parts(
-    grid: Grid, column: int, cells: list[str], parts: dict[str, tuple[int, str]]
-) -> _Rewrite:
+def _from_parts(grid: Grid, column: int, cells: list[str], parts: _Years) -> _Rewrite:
     """A year that repeats, beside a month or a quarter and perhaps a day, in any order."""
     cells = list(cells)
     for row in range(1, len(cells)):  # a year may be written only where it changes
@@ -131,10 +130,7 @@ def _part(grid: Grid, column: int, rows: list[int]) -> Array | None:
     return np.array([numbers.get(cell, 0) for cell in cells]) if numbers else None
 
 
-def _assemblies(
-    year: Array, numbers: dict[int, Array]
-) -> Iterator[tuple[pd.DatetimeIndex, tuple[int, ...], bool]]:
-    """Dates, the columns that they use, and whether they need not be even to be believed."""
+def _assemblies(year: Array, numbers: dict[int, Array]) -> Iterator[_Assembly]:
     for at, part in numbers.items():
         yield _dates(year, part), (at,), len(np.unique(part)) == 12
         yield _dates(year, 3 * part), (at,), False

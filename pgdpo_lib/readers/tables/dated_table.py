@@ -11,14 +11,12 @@ from pgdpo_lib.checks import listing
 from pgdpo_lib.readers.cells import Grid, check_size, load_grids
 from pgdpo_lib.readers.reading import Reading
 from pgdpo_lib.readers.spelling import decimal_mark
+from pgdpo_lib.readers.tables import extras, quotes, stacked
 from pgdpo_lib.readers.tables.blocks import Block, choose_block, find_blocks
 from pgdpo_lib.readers.tables.columns import Column, columns_of, refuse_repeated_dates
-from pgdpo_lib.readers.tables.extras import is_counter, is_row_number, is_volume, without
-from pgdpo_lib.readers.tables.headers import header_of
+from pgdpo_lib.readers.tables.headers import Header, header_of
 from pgdpo_lib.readers.tables.layouts import plain_grids
 from pgdpo_lib.readers.tables.naming import answering, named, note_sources
-from pgdpo_lib.readers.tables.quotes import closing_prices, one_field
-from pgdpo_lib.readers.tables.stacked import by_asset, is_permno, unfolded
 
 _Panel = tuple[Grid, list[Block]]
 
@@ -39,11 +37,10 @@ def read_table(reading: Reading) -> Table:
     block = blocks[position := choose_block(blocks, reading.table)]
     reading.notes += grid.notes
     if reading.table is None and len(blocks) > 1 and not blocks[1].title:  # perhaps a stray remark
-        reading.warnings.append(
-            f"row {blocks[1].above[-1] + 1} looks like the header of a second table, so nothing "
-            "from there on was read: remove it, or pass table="
-        )
-    columns, is_by_asset = _all_columns(panels, reading)
+        cause = f"row {blocks[1].above[-1] + 1} looks like the header of a second table"
+        advice = "remove it, or pass table="
+        reading.warnings.append(f"{cause}, so nothing from there on was read: {advice}")
+    columns, header, is_by_asset = _all_columns(panels, reading)
     decimal = reading.decimal or decimal_mark((c.text for c in columns), grid.separator)
     columns = [replace(column, decimal=decimal) for column in columns]
     columns = _readable(_assets(columns, is_by_asset, reading), reading)
@@ -58,7 +55,7 @@ def read_table(reading: Reading) -> Table:
     signed = [column.name for column in columns if "%" in column.text]
     titles = block.title, grid.sheet or ""
     about = {c.name: [*c.labels, c.whole_name, *titles] for c in columns}
-    date_name = header_of(grid, block).names[block.date_column]
+    date_name = header.names[block.date_column]
     return Table(whole[reading.wanted or whole.columns], whole, signed, about, date_name, reading)
 
 
@@ -69,14 +66,12 @@ def _panels(reading: Reading) -> list[_Panel]:
             panels = [(grid, find_blocks(grid)) for grid in plain_grids(sheet)]
             if panels := [(grid, blocks) for grid, blocks in panels if blocks]:
                 return panels
-    raise ValueError(
-        "it has no data rows with a date (such as 2024-01-31 or 202401) beside numbers, in cells "
-        "parted by commas, semicolons, tabs, bars or spaces"
-    )
+    lack = "it has no data rows with a date (such as 2024-01-31 or 202401) beside numbers"
+    raise ValueError(f"{lack}, in cells parted by commas, semicolons, tabs, bars or spaces")
 
 
-def _all_columns(panels: list[_Panel], reading: Reading) -> tuple[list[Column], bool]:
-    """The columns, and whether the first labels are the assets."""
+def _all_columns(panels: list[_Panel], reading: Reading) -> tuple[list[Column], Header, bool]:
+    """The columns, the first panel's header, and whether the first labels are the assets."""
     columns, headers = [], []
     for grid, blocks in panels:
         header = header_of(grid, block := blocks[choose_block(blocks, reading.table)])
@@ -90,24 +85,24 @@ def _all_columns(panels: list[_Panel], reading: Reading) -> tuple[list[Column], 
         columns = [replace(c, labels=(header.caption, c.name)) for c, header in pairs]
     elif any(header.is_wrapped for header in headers):
         columns = [replace(c, name=c.name and c.whole_name) for c in columns]
-    return columns, is_by_asset
+    return columns, headers[0], is_by_asset
 
 
 def _assets(columns: list[Column], is_by_asset: bool, reading: Reading) -> list[Column]:
     """One column for each asset or series, whatever the layout."""
-    is_stock = reading.of_assets and not reading.wanted and any(map(is_permno, columns))
+    is_stock = reading.of_assets and not reading.wanted and any(map(stacked.is_permno, columns))
     if is_stock or not columns[0].dates.is_unique:
-        columns, is_by_asset = by_asset(columns, reading), True
+        columns, is_by_asset = stacked.by_asset(columns, reading), True
     is_as_asked = reading.wanted and set(reading.wanted) <= answering(columns).keys()
-    if not is_as_asked and (funds := unfolded(columns, reading)):
+    if not is_as_asked and (funds := stacked.unfolded(columns, reading)):
         return named(funds, reading)
     if is_by_asset:
-        return named(one_field(columns, reading), reading)
-    columns = without(columns, is_row_number, "numbers the rows", reading)
-    columns = named(closing_prices(columns, reading), reading)
+        return named(quotes.one_field(columns, reading), reading)
+    columns = extras.without(columns, extras.is_row_number, "numbers the rows", reading)
+    columns = named(quotes.closing_prices(columns, reading), reading)
     if not reading.fields:
-        columns = without(columns, is_counter, "counts rows or days", reading)
-        columns = without(columns, is_volume, "looks like a volume", reading)
+        columns = extras.without(columns, extras.is_counter, "counts rows or days", reading)
+        columns = extras.without(columns, extras.is_volume, "looks like a volume", reading)
     return columns
 
 

@@ -15,9 +15,8 @@ def named(columns: list[Column], reading: Reading) -> list[Column]:
     exact, caseless = (answering(columns if reading.wanted else [], s) for s in (str, str.casefold))
     for name in reading.wanted or ():
         if len(found := exact.get(name) or caseless.get(name.casefold(), [])) != 1:
-            near = sorted(
-                {*found, *(at for at, n in enumerate(names) if name.lower() in n.lower())}
-            )
+            alike = (at for at, other in enumerate(names) if name.lower() in other.lower())
+            near = sorted({*found, *alike})
             places = listing((f"{names[at]!r} (column {columns[at].place + 1})" for at in near), 20)
             cause = f"fits {len(found)} columns" if found else f"is not among {listing(names, 20)}"
             error = AmbiguousDataError if found else ValueError

@@ -130,10 +130,9 @@ def _shown_close(fields: _Fields, close: str, reading: Reading) -> str:
     if not close and (band := bands.band(logs, is_suspected)):
         close = _likely_close(band[2]) or bands.latest(logs, *band) or ""
         if not close:
-            raise AmbiguousDataError(
-                f"{listing([*band[:2], *band[2]])} are quotes of one asset, and the numbers do not "
-                "show which is the close: name it with field="
-            )
+            quotes = f"{listing([*band[:2], *band[2]])} are quotes of one asset"
+            cause = f"{quotes}, and the numbers do not show which is the close"
+            raise AmbiguousDataError(f"{cause}: name it with field=")
     if close not in logs:
         return close
     others = [name for name in logs if name != close and standard(name) not in FIELDS]

@@ -88,10 +88,9 @@ def _months(names: dict[int, str], reading: Reading) -> dict[int, int]:
     numbers = [int(match[2]) for match in numbered.values()]
     periods = 4 if all(match[1] in ("q", "Q") for match in numbered.values()) else 12
     if numbers == list(range(1, periods + 1)):
-        reading.warnings.append(
-            f"the columns {names[min(numbered)]} to {names[max(numbered)]} were read as parts "
-            "of each year: if they are assets, name them in columns="
-        )
+        span = f"{names[min(numbered)]} to {names[max(numbered)]}"
+        advice = "if they are assets, name them in columns="
+        reading.warnings.append(f"the columns {span} were read as parts of each year: {advice}")
         return {at: 12 // periods * number for at, number in zip(numbered, numbers, strict=True)}
     letters = [at for at, name in names.items() if len(name) == 1]
     if "".join(names[at] for at in letters).upper() == "JFMAMJJASOND":
