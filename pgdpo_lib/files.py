@@ -13,6 +13,10 @@ from typing import Any
 import numpy as np
 import yaml
 
+File = str | Path
+Header = dict[str, Any]  # of an archive, as JSON
+Arrays = dict[str, np.ndarray]
+
 _PACKAGE = Path(__file__).resolve().parent
 _INSTALLED = (_PACKAGE / "_shipped").is_dir()
 _MAX_ARCHIVE_BYTES = 2**30
@@ -31,7 +35,7 @@ def project_root() -> Path:
     return here.parent if here.name == "notebooks" and (here.parent / "params").is_dir() else here
 
 
-def write_atomically(path: str | Path, data: bytes | str) -> None:
+def write_atomically(path: File, data: bytes | str) -> None:
     """Write so that a reader sees the old file or the new one, never a part.
 
     The file keeps its owner and permissions, and a symbolic link keeps pointing to it.
@@ -58,18 +62,14 @@ def write_atomically(path: str | Path, data: bytes | str) -> None:
         partial.unlink(missing_ok=True)
 
 
-def save_archive(
-    path: str | Path, kind: str, version: int, header: dict[str, Any], arrays: dict[str, Any]
-) -> None:
+def save_archive(path: File, kind: str, version: int, header: Header, arrays: Arrays) -> None:
     """Store numeric arrays and a JSON header, which carries the format and version, as `.npz`."""
     buffer = io.BytesIO()
     np.savez(buffer, header=json.dumps({"format": kind, "version": version, **header}), **arrays)
     write_atomically(path, buffer.getvalue())
 
 
-def load_archive(
-    path: str | Path, kind: str, version: int
-) -> tuple[dict[str, Any], dict[str, np.ndarray]]:
+def load_archive(path: File, kind: str, version: int) -> tuple[Header, Arrays]:
     """Read what `save_archive` wrote, up to `version`. No code in the file is run."""
     with open(Path(path).expanduser(), "rb") as stream:
         try:
@@ -81,14 +81,12 @@ def load_archive(
     if found != kind:
         raise ValueError(f"path: {path} holds a {found}, not a {kind}")
     if found_version > version:
-        raise ValueError(
-            f"path: {path} has format version {found_version}, and this release reads up to "
-            f"{version}: upgrade pgdpo"
-        )
+        cause = f"has format version {found_version}, and this release reads up to {version}"
+        raise ValueError(f"path: {path} {cause}: upgrade pgdpo")
     return header, arrays
 
 
-def _stored_arrays(archive: zipfile.ZipFile) -> dict[str, np.ndarray]:
+def _stored_arrays(archive: zipfile.ZipFile) -> Arrays:
     members = archive.infolist()
     if sum(member.file_size for member in members) > _MAX_ARCHIVE_BYTES:
         raise ValueError("it unpacks to more than 1 GiB")

@@ -1,7 +1,6 @@
 """The same pathwise adjoints with no tape, for a constant covariance and a proportional chart."""
 
 import math
-from collections.abc import Callable
 from functools import partial
 
 import torch
@@ -9,7 +8,7 @@ from torch import Tensor
 
 from pgdpo_lib.model import Problem, ReducedStep, Summary
 from pgdpo_lib.reference.interface import Reference
-from pgdpo_lib.reference.table import Table, summaries
+from pgdpo_lib.reference.table import OfPoints, Table, summaries
 
 _TABLE_NODES = {0: (65, 1), 1: (17, 33)}  # by k: along log wealth, along the factor
 _ROWS_AT_ONCE = 1024  # keeps the actor's activations in the processor's cache
@@ -59,7 +58,7 @@ def fast_adjoints(
 
     for j, normals in enumerate(noise):
         points = torch.cat([log_wealth[None], factors])
-        read: Callable[[Tensor], Tensor] = partial(summaries_at, time_left - j * h)
+        read: OfPoints = partial(summaries_at, time_left - j * h)
         if nodes and math.prod(nodes) < wealth.shape[1]:
             read = Table(read, torch.stack([points.amin(2, True), points.amax(2, True)]), nodes)
         summary = Summary.unpack(read(points).double(), market.k)

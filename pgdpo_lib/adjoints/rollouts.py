@@ -1,6 +1,6 @@
 """Choose the fast or the textbook path, and feed it antithetic noise in blocks of bounded size."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
@@ -16,6 +16,7 @@ from pgdpo_lib.reference.interface import Reference
 
 PATHS = ("auto", "fast", "direct", "textbook")
 _NORMALS_A_BLOCK = 2**23
+_Streams = list[np.random.Generator]
 
 
 class Rollouts:
@@ -32,9 +33,8 @@ class Rollouts:
         is_proportional = isinstance(reference.chart, ProportionalChart)
         fast_applies = is_affine(market) and is_proportional and graph == "fixed_latent"
         if path in ("fast", "direct") and not fast_applies:
-            raise ValueError(
-                f"path {path!r} needs a Market, a ProportionalChart and the fixed-latent graph"
-            )
+            needs = "a Market, a ProportionalChart and the fixed-latent graph"
+            raise ValueError(f"path {path!r} needs {needs}")
         self._is_textbook = path == "textbook" or not fast_applies
         self.shocks = market.k + (market.n if self._is_textbook else 1)
         textbook = partial(textbook_adjoints, problem, reference, graph=graph)
@@ -53,16 +53,14 @@ class Rollouts:
         for first in progress(range(0, states, together), task):
             yield slice(first, min(first + together, states)), counts
 
-    def noise(
-        self, streams: Sequence[np.random.Generator], pairs: int, steps: int, copies: int = 1
-    ) -> Tensor:
+    def noise(self, streams: _Streams, pairs: int, steps: int, copies: int = 1) -> Tensor:
         """Normals (steps, d, S, P): the paths, then their mirror images, and all `copies` times."""
         draws = np.stack([rng.standard_normal((pairs, steps, self.shocks)) for rng in streams])
         half = torch.from_numpy(draws).permute(2, 3, 0, 1).contiguous()
         return (half[..., None, :] * half.new_tensor([[1], [-1]] * copies)).flatten(3)
 
 
-def streams(seed: int, bank: int, block: slice) -> list[np.random.Generator]:
+def streams(seed: int, bank: int, block: slice) -> _Streams:
     """One generator a state, so that its draws do not depend on how the work is split."""
     seed = whole("seed", seed, 0)
     return [np.random.default_rng([seed, bank, i]) for i in range(block.start, block.stop)]
@@ -77,7 +75,6 @@ def time_to_go(problem: Problem, states: States) -> Array:
 
 def require_finite(values: Array, states: States) -> None:
     if (bad := ~np.isfinite(values).reshape(len(states), -1).all(1)).any():
-        raise ValueError(
-            f"the adjoints are not finite at {states.describe(int(bad.argmax()))}: "
-            "a rollout overflowed or left the domain of the utility"
-        )
+        cause = "a rollout overflowed or left the domain of the utility"
+        state = states.describe(int(bad.argmax()))
+        raise ValueError(f"the adjoints are not finite at {state}: {cause}")

@@ -76,10 +76,8 @@ class Optimum(Rule):
         with np.errstate(over="ignore", invalid="ignore"):
             result = solve_ivp(derivative, times[[0, -1]], start, t_eval=times, **options)
         if not result.success or not np.isfinite(result.y).all():
-            raise ValueError(
-                f"horizon: the value is infinite, since it explodes with about {result.t[-1]:.3g} "
-                "years left"
-            )
+            when = f"with about {result.t[-1]:.3g} years left"
+            raise ValueError(f"horizon: the value is infinite, since it explodes {when}")
         return CubicSpline(times, result.y.T)
 
 

@@ -171,13 +171,10 @@ def multifactor_model(
     joint[:n, n:] = rng.uniform(-0.2, 0.2, (n, k))
     joint[n:, :n] = joint[:n, n:].T
     joint = _project(joint)
-    factors = Factors(
-        loading=volatility[:, None] * rng.dirichlet(np.ones(k), n),
-        speed=speed,
-        mean=mean,
-        covariance=joint[n:, n:] * np.outer(factor_volatility, factor_volatility),
-        return_covariance=joint[:n, n:] * np.outer(volatility, factor_volatility),
-    )
+    loading = volatility[:, None] * rng.dirichlet(np.ones(k), n)
+    factor_covariance = joint[n:, n:] * np.outer(factor_volatility, factor_volatility)
+    return_covariance = joint[:n, n:] * np.outer(volatility, factor_volatility)
+    factors = Factors(loading, speed, mean, factor_covariance, return_covariance)
     market = Market(np.zeros(n), _ridged(joint[:n, :n], volatility, 1e-4), _RISK_FREE, factors)
     domain = Domain(factors=(np.zeros(k), mean + 2 * factor_volatility))
     problem = Problem(market, CRRA(gamma), horizon, 0.0, _SIMPLEX)

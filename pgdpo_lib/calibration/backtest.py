@@ -78,10 +78,8 @@ def backtest(
     length = round(number("window", window, above=0) * periods)
     stride = max(1, round(number("refit", refit, above=0) * periods))
     if len(later := rows[rows >= rows[:1].sum() + length]) < MIN_OBSERVATIONS:
-        raise ValueError(
-            f"window: {window:g} years leave fewer than {MIN_OBSERVATIONS} periods to test, of "
-            f"{len(rows) / periods:.3g} years of complete data"
-        )
+        cause = f"window: {window:g} years leave fewer than {MIN_OBSERVATIONS} periods to test"
+        raise ValueError(f"{cause}, of {len(rows) / periods:.3g} years of complete data")
     parts = np.split(later, np.flatnonzero(np.diff((later - later[0]) // stride)) + 1)
     stages = [(slice(0 if expanding else part[0] - length, part[0]), part) for part in parts]
     options = {"frequency": frequency, "shrinkage": shrinkage, "rate_per": rate_per or "year"}
@@ -166,14 +164,12 @@ def _walk(
                 paid, moved = settle(before, weights, costs)
                 gain = weights @ (earned[row] - cash[row])
                 held[name] = drift(weights, 1 + earned[row], 1 + cash[row])[1]
-                books[name].append(
-                    np.r_[gain - paid * (1 + cash[row] + gain), moved, paid, weights[0]]
-                )
+                net = gain - paid * (1 + cash[row] + gain)
+                books[name].append(np.r_[net, moved, paid, weights[0]])
     dates, assets = data.returns.index[tested], data.returns.columns
     tables = {name: np.array(book) for name, book in books.items()}
-    gains, turnover, costs_paid = (
-        pd.DataFrame({name: table[:, i] for name, table in tables.items()}, dates) for i in range(3)
-    )
+    columns = ({name: table[:, i] for name, table in tables.items()} for i in range(3))
+    gains, turnover, costs_paid = (pd.DataFrame(by_rule, dates) for by_rule in columns)
     kept = {name: pd.DataFrame(table[:, 3:], dates, assets) for name, table in tables.items()}
     growth = (1 + gains.add(cash[tested], axis=0)).clip(lower=0)  # a loss of everything is final
     return Backtest(policy, kept, gains, growth, periods, turnover, costs_paid)

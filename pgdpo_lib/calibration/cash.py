@@ -34,10 +34,9 @@ def yearly_rates(risk_free: Any, rate_per: str | None, bounds: Bounds, periods: 
         rates = np.full(len(bounds[0]), number("risk_free", risk_free))
     rates = rates * periods if rate_per == "period" else rates
     if (np.abs(rates) > _HIGHEST_RATE).any():
-        raise ValueError(
-            f"risk_free reaches {np.nanmax(np.abs(rates)):g} a year: it must be in decimals, so "
-            "divide percent by 100" + ", or leave rate_per out" * (rate_per == "period")
-        )
+        cause = f"risk_free reaches {np.nanmax(np.abs(rates)):g} a year"
+        advice = "divide percent by 100" + ", or leave rate_per out" * (rate_per == "period")
+        raise ValueError(f"{cause}: it must be in decimals, so {advice}")
     return rates
 
 
@@ -64,11 +63,9 @@ def excess_columns(
     if excess is None:
         found = [name for name in names if _EXCESS_NAME.fullmatch(str(name).strip())]
         found += [name for name in names if found and str(name).lower() in _FACTOR_OR_TICKER]
-        message = (
-            f"by their names, {listing(found)} are excess returns already, so risk_free was not "
-            "taken off: pass excess=True, False or a list of names to settle it"
-        )
-        return found, [message] * bool(found)
+        cause = f"by their names, {listing(found)} are excess returns already"
+        advice = "pass excess=True, False or a list of names to settle it"
+        return found, [f"{cause}, so risk_free was not taken off: {advice}"] if found else []
     if isinstance(excess, bool | np.bool_):
         return list(names) if excess else [], []
     given: list[Hashable] = [excess] if isinstance(excess, str) else list(excess)

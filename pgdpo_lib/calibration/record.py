@@ -69,14 +69,11 @@ class Backtest(HoldOut):
         takes the periods as independent, and is infinite if a rule was ruined.
         """
         scores, periods = super().scores(), self.periods_per_year
-        sure, power = (
-            scores["certainty_equivalent_return"],
-            1 - self.policy.problem.risk_aversion("scores"),
-        )
+        sure = scores["certainty_equivalent_return"]
+        power = 1 - self.policy.problem.risk_aversion("scores")
         with np.errstate(all="ignore"):  # what each period adds to the score, to first order
-            effects = (
-                periods * (1 + sure) * boxcox(self.growth / (1 + sure) ** (1 / periods), power)
-            )
+            relative = self.growth / (1 + sure) ** (1 / periods)
+            effects = periods * (1 + sure) * boxcox(relative, power)
             error = effects.sub(effects["Equal weights"], axis=0).sem(skipna=False).fillna(np.inf)
         return scores.assign(
             turnover=periods * self.turnover.mean(),

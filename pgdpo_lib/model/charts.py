@@ -127,9 +127,8 @@ class ProportionalChart(Chart):
             raise ValueError("constraints: an actor's output maps cover linear rows only")
         rows = {(*row, limit) for row, limit in zip(feasible.matrix, feasible.bound, strict=True)}
         orthant = {(*row, 0.0) for row in -np.eye(n)}
-        portfolio: OutputMap
         if not rows:
-            portfolio = Identity(n)
+            portfolio: OutputMap = Identity(n)
         elif rows == orthant and not feasible.equality.any():
             portfolio = Softplus(n)
         elif rows == orthant | {(1.0,) * (n + 1)} and not feasible.equality.any():

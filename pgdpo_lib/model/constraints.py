@@ -148,10 +148,9 @@ class Linear(Affine):
         elif not isinstance(given, Mapping) and floats(argument, given).ndim == 2:
             rows = {f"row {i}": row for i, row in enumerate(np.asarray(given))}
         matrix = floats(argument, [_per_asset(argument, row, market, 0.0) for row in rows.values()])
+        labels = [f"{self.name or 'Linear'}: {key}" for key in rows]
         if self.name and len(rows) == 1:
             labels = [f"Linear: {self.name}"]
-        else:
-            labels = [f"{self.name or 'Linear'}: {key}" for key in rows]
         sides = [self.lower, self.upper]
         if isinstance(given, pd.DataFrame):
             sides = [s.reindex(given.index) if isinstance(s, pd.Series) else s for s in sides]
@@ -266,9 +265,8 @@ def _positions(argument: str, assets: list[Any], market: Diffusion) -> list[int]
         choice = listing(names, 12) if names else f"positions 0 to {market.n - 1} (no names)"
         is_unquoted = set(map(str, unknown)) & set(map(str, names))
         hint = ". A name must have the market's type: 7 is not '7'" if is_unquoted else ""
-        raise ValueError(
-            f"{argument}: unknown assets {listing(unknown)}; the market has {choice}{hint}"
-        )
+        cause = f"unknown assets {listing(unknown)}; the market has {choice}{hint}"
+        raise ValueError(f"{argument}: {cause}")
     positions = [known[asset] for asset in assets]
     unique_names(argument, [names[i] if names else i for i in positions])
     return positions

@@ -22,10 +22,8 @@ def costs_by_asset(costs: Any, market: Diffusion) -> Array:
     units = "0.002 stands for 0.2%, or 20 basis points"
     if (is_bad := (rates < 0) | (rates >= 1)).any():
         names = listing((market.assets or range(market.n))[i] for i in np.flatnonzero(is_bad))
-        raise ValueError(
-            f"costs must not be negative, and must be below 1 ({units}), but are "
-            f"{rates[is_bad][0]:g} for the assets {names}"
-        )
+        rule = f"costs must not be negative, and must be below 1 ({units})"
+        raise ValueError(f"{rule}, but are {rates[is_bad][0]:g} for the assets {names}")
     if rates.max() > _HIGHEST_USUAL:
         message = f"costs reach {rates.max():.0%} of a trade: are the units decimals? {units}"
         warnings.warn(message, stacklevel=4)

@@ -44,10 +44,9 @@ class Domain:
         support = support_of(market)
         if not isinstance(market, Market):
             if not np.isfinite(support).all():
-                raise ValueError(
-                    "factors: give the Domain a range, since this market implies none, as in "
-                    "domain=Domain(factors=(lowest, highest))"
-                )
+                advice = "give the Domain a range, since this market implies none"
+                example = "domain=Domain(factors=(lowest, highest))"
+                raise ValueError(f"factors: {advice}, as in {example}")
             return support
         reach = 2.5 * np.sqrt(np.diag(market.stationary_covariance))
         return np.stack([market.factor_mean - reach, market.factor_mean + reach]).clip(*support)

@@ -58,10 +58,8 @@ def check_income(income: Income, market: Diffusion, horizon: float) -> None:
     """Raise if this income does not fit the market or the horizon."""
     end = horizon if income.retirement is None else income.retirement
     if end > horizon:
-        raise ValueError(
-            f"income retirement is at t = {end:g}, past the horizon {horizon:g}. Both count years "
-            "from t = 0, not from birth"
-        )
+        cause = f"income retirement is at t = {end:g}, past the horizon {horizon:g}"
+        raise ValueError(f"{cause}. Both count years from t = 0, not from birth")
     at_ages("income growth", income.growth, end * SAMPLED_AGES)
     return_covariance(income, market)
     if is_affine(market):
@@ -93,10 +91,9 @@ def spanned_loading(
     spanned = (mimic.mT @ loading)[..., 0, :]
     if (least := np.linalg.norm(spanned, axis=-1)).max() > income.volatility * (1 + 1e-7):
         where = f" at {states.describe(int(least.argmax()))}" if states else ""
-        raise ValueError(
-            f"income return_covariance implies a correlation beyond 1{where}: it needs an income "
-            f"volatility of at least {least.max():.4g}, not {income.volatility:g}"
-        )
+        cause = f"income return_covariance implies a correlation beyond 1{where}"
+        need = f"an income volatility of at least {least.max():.4g}, not {income.volatility:g}"
+        raise ValueError(f"{cause}: it needs {need}")
     return spanned
 
 

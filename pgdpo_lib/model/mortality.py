@@ -56,9 +56,8 @@ class LifeTable:
                 "numbers of survivors, pass 1 - lx.shift(-1) / lx"
             )
         if q.iloc[0] > max(0.5, q.iloc[-1]):
-            warnings.warn(
-                "dying falls with age, like chances of living: pass 1 less those", stacklevel=2
-            )
+            message = "dying falls with age, like chances of living: pass 1 less those"
+            warnings.warn(message, stacklevel=2)
         # From her age to the first that is missing, or that nobody reaches.
         ahead = q.where(~q.eq(1).shift(fill_value=False)).reindex(range(int(self.age), _OLDEST + 2))
         ahead = ahead[~ahead.isna().cummax()].to_numpy()
@@ -66,10 +65,8 @@ class LifeTable:
         self._require_ages(0)
         yearly = -np.log1p(-np.where(ahead < 1, ahead, -math.expm1(-2)))
         # A hazard that jumped on each birthday would cost the sweep many times the steps.
-        total = scipy.interpolate.PchipInterpolator(
-            np.arange(len(ahead) + 1), np.r_[0, yearly.cumsum()]
-        )
-        self._hazard = total.derivative()
+        years, total = np.arange(len(ahead) + 1), np.r_[0, yearly.cumsum()]
+        self._hazard = scipy.interpolate.PchipInterpolator(years, total).derivative()
 
     def __call__(self, t: Any) -> Array:
         """The yearly hazard at these times."""
@@ -77,12 +74,9 @@ class LifeTable:
 
     def _require_ages(self, horizon: float) -> None:
         if self._end <= self.age or self._end < self.age + horizon - 1e-9:
-            raise ValueError(
-                f"mortality: the table lacks the age {self._end}, or nobody reaches it, but the "
-                f"problem starts at age {self.age:g}"
-                + f" and lasts {horizon:g} years"
-                * bool(horizon)
-            )
+            cause = f"mortality: the table lacks the age {self._end}, or nobody reaches it"
+            span = f" and lasts {horizon:g} years" if horizon else ""
+            raise ValueError(f"{cause}, but the problem starts at age {self.age:g}{span}")
 
 
 def checked_mortality(mortality: Any, horizon: float) -> Any:
@@ -114,7 +108,6 @@ def at_ages(name: str, rate: Any, t: Array, least: float = -np.inf) -> Array:
         raise ValueError(f"{name} must give one number for each t: {error}") from error
     if (bad := ~(np.isfinite(values) & (values >= least))).any():
         kind = "a finite number" if least < 0 else "finite and not negative"
-        raise ValueError(
-            f"{name} must be {kind}, but is {values[bad][0]:g} at t = {times[bad][0]:.4g}"
-        )
+        found = f"{values[bad][0]:g} at t = {times[bad][0]:.4g}"
+        raise ValueError(f"{name} must be {kind}, but is {found}")
     return values[where]

@@ -39,10 +39,9 @@ class MovingBound:
         except (TypeError, ValueError) as error:
             raise ValueError(f"{self} must return numbers ({error})") from None
         if values.shape not in ((), (count,), (count, 1), (count, self.rows)):
-            raise ValueError(
-                f"{self} returned shape {values.shape} for {count} states, from "
-                f"{states.describe(0)} on: it must return one number a state, shape ({count},)"
-            )
+            given = f"shape {values.shape} for {count} states, from {states.describe(0)} on"
+            advice = f"it must return one number a state, shape ({count},)"
+            raise ValueError(f"{self} returned {given}: {advice}")
         values = values[:, None] if values.ndim == 1 else values
         values = np.broadcast_to(values, (count, self.rows))
         if (missing := np.isnan(values).any(1)).any():

@@ -63,10 +63,9 @@ def consumption_rates(consumption: Consumption, states: States) -> Array:
     lower, upper = rates.T
     if (empty := (upper <= 0) | (lower > upper.clip(_LEAST_RATE))).any():
         i = int(empty.argmax())
-        raise ValueError(
-            f"consumption is infeasible at {states.describe(i)}: no positive rate lies between "
-            f"{names[0]} = {lower[i]:.4g} and {names[1]} = {upper[i]:.4g}"
-        )
+        cause = f"consumption is infeasible at {states.describe(i)}"
+        ends = f"{names[0]} = {lower[i]:.4g} and {names[1]} = {upper[i]:.4g}"
+        raise ValueError(f"{cause}: no positive rate lies between {ends}")
     rates[:, 0] = lower.clip(0, upper)
     return rates
 
@@ -132,9 +131,8 @@ class Problem:
         settle("feasible", FeasibleSet.of(self.constraints, self.market))
         _warn_of_wrong_form(self.discount)
         if not (self.bequest or self.consumption):
-            raise ValueError(
-                "bequest must be greater than 0 without consumption, or nothing counts"
-            )
+            message = "bequest must be greater than 0 without consumption, or nothing counts"
+            raise ValueError(message)
         settle("mortality", checked_mortality(self.mortality, self.horizon))
         if self.income:
             check_income(self.income, self.market, self.horizon)
@@ -149,9 +147,8 @@ class Problem:
             raise ValueError("income is given, but the problem has none")
         t, slack = states.t, 1e-12 * self.horizon
         if (outside := (t < -slack) | (t > self.horizon + slack)).any():
-            raise ValueError(
-                f"t must lie between 0 and the horizon {self.horizon:g}: {t[outside][0]}"
-            )
+            first = t[outside][0]
+            raise ValueError(f"t must lie between 0 and the horizon {self.horizon:g}: {first}")
         return (self.horizon - t).clip(0, self.horizon)
 
     def affine_market(self, purpose: str) -> Market:

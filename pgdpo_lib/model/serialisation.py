@@ -9,14 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.checks import Array, Names
-from pgdpo_lib.model.constraints import (
-    Constraint,
-    Leverage,
-    Linear,
-    Smooth,
-    TrackingError,
-    VolatilityCap,
-)
+from pgdpo_lib.model import constraints
 from pgdpo_lib.model.income import Income, return_covariance
 from pgdpo_lib.model.market import Factors, Market, is_affine
 from pgdpo_lib.model.mortality import LifeTable
@@ -32,7 +25,7 @@ _ROWS = ("matrix", "bound", "equality")
 
 def own_code(problem: Problem) -> list[str]:
     """The parts of a problem that are the user's code, which no record can hold."""
-    is_smooth = any(isinstance(constraint, Smooth) for constraint in problem.constraints)
+    is_smooth = any(isinstance(limit, constraints.Smooth) for limit in problem.constraints)
     parts = {
         "market": not is_affine(problem.market) or problem.market.support is not None,
         "utility": type(problem.utility) not in (CRRA, Subsistence),
@@ -92,14 +85,14 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
         named = pd.Series(mean, _index(header["factor_names"]))
         factors = Factors(arrays["loading"], speed, named, covariance, cross)
     excess_return = pd.Series(arrays["excess_return"], _index(header["assets"]))
-    constraints: list[Constraint] = []
+    limits: list[constraints.Constraint] = []
     if (bound := arrays["bound"]).size:
         lower = np.where(arrays["equality"], bound, -np.inf)
-        constraints += [Linear(arrays["matrix"], lower, bound)]
-    constraints += [Leverage(header["leverage"])] if header["leverage"] else []
-    constraints += [VolatilityCap(header["volatility"])] if header["volatility"] else []
+        limits += [constraints.Linear(arrays["matrix"], lower, bound)]
+    limits += [constraints.Leverage(header["leverage"])] if header["leverage"] else []
+    limits += [constraints.VolatilityCap(header["volatility"])] if header["volatility"] else []
     if "benchmark" in arrays:
-        constraints += [TrackingError(arrays["benchmark"], header["tracking_error"])]
+        limits += [constraints.TrackingError(arrays["benchmark"], header["tracking_error"])]
     terms = {name: header[name] for name in _NUMBERS} | {"mortality": header.get("mortality", 0.0)}
     if "age" in header:
         terms["mortality"] = LifeTable(dict(arrays["life_table"]), header["age"])
@@ -110,9 +103,7 @@ def from_record(header: dict[str, Any], arrays: dict[str, Array]) -> Problem:
     market = Market(excess_return, arrays["covariance"], header["risk_free"], factors)
     gamma = header["gamma"]
     utility = Subsistence(gamma, header["level"]) if "level" in header else CRRA(gamma)
-    problem = Problem(
-        market, utility, constraints=constraints, costs=arrays.get("costs", 0), **terms
-    )
+    problem = Problem(market, utility, constraints=limits, costs=arrays.get("costs", 0), **terms)
     object.__setattr__(problem.feasible, "row_labels", tuple(header["row_labels"]))
     return problem
 

@@ -6,10 +6,8 @@ from typing import Any
 
 from pgdpo_lib.model import constraints
 
-_KINDS = (
-    *("LongOnly", "NoBorrowing", "FullyInvested", "WeightBounds"),
-    *("GroupLimit", "Linear", "Leverage", "VolatilityCap", "TrackingError"),
-)
+_AFFINE = ("LongOnly", "NoBorrowing", "FullyInvested", "WeightBounds", "GroupLimit", "Linear")
+_KINDS = (*_AFFINE, "Leverage", "VolatilityCap", "TrackingError")
 
 
 def constraints_from(limits: Sequence[Any]) -> list[constraints.Constraint]:

@@ -74,11 +74,9 @@ def recover_barrier(
     z, decrement, steps = stage.problem.maximise(z, final, stop, max_iterations - taken, solver)
     converged = (decrement / 2 < tolerance).numpy()
     if not converged.all():
-        warnings.warn(
-            f"the barrier solve has not converged at {(~converged).sum()} of {len(z)} states, the "
-            f"first being {hamiltonian.states.describe(int(converged.argmin()))}",
-            stacklevel=2,
-        )
+        first = hamiltonian.states.describe(int(converged.argmin()))
+        where = f"{(~converged).sum()} of {len(z)} states, the first being {first}"
+        warnings.warn(f"the barrier solve has not converged at {where}", stacklevel=2)
     control = Control(*(part.numpy() for part in stage.control(z)))
     return BarrierRecovery(control, converged, (taken + steps).numpy(), decrement.numpy())
 
@@ -134,10 +132,8 @@ class _Stage:
         (t, wealth, factors), (weights, consumption) = self._state, self.control(z)
         parts = [limit.slack(t, wealth, factors, weights, consumption) for limit in self._smooth]
         for centre, limit in self._hamiltonian.problem.feasible.caps:
-            gap, covariance = (
-                weights - z.new_tensor(centre),
-                torch.from_numpy(self._hamiltonian.covariance),
-            )
+            gap = weights - z.new_tensor(centre)
+            covariance = torch.from_numpy(self._hamiltonian.covariance)
             parts.append(1 - ((gap[:, None] @ covariance)[:, 0] * gap).sum(1) / limit**2)
         return torch.column_stack([z[:, :0], *parts])
 
@@ -162,7 +158,5 @@ class _Stage:
             z, _, _ = relaxed.maximise(z, level, level / 100, 50 * outside.long(), solver)
             level = level / _SHRINK
         state = self._hamiltonian.states.describe(int(outside.long().argmax()))
-        raise ValueError(
-            f"constraints are infeasible, or leave no interior, at {state}: no action meets "
-            f"{', '.join(names)} strictly together with the linear limits"
-        )
+        cause = f"no action meets {', '.join(names)} strictly together with the linear limits"
+        raise ValueError(f"constraints are infeasible, or leave no interior, at {state}: {cause}")

@@ -35,10 +35,8 @@ class Hamiltonian(OwnsArrays):
             raise ValueError(f"levels are for {len(levels.lambda_x)} states, not {len(states)}")
         if (flat := ~(levels.p_xx < 0)).any():
             i = int(flat.argmax())
-            raise ValueError(
-                f"P^XX = {levels.p_xx[i]:.3g} is not negative at {states.describe(i)}, "
-                "so the Hamiltonian is not concave in the weights"
-            )
+            cause = f"P^XX = {levels.p_xx[i]:.3g} is not negative at {states.describe(i)}"
+            raise ValueError(f"{cause}, so the Hamiltonian is not concave in the weights")
         _, alpha, v, _, sigma_y = (part.numpy() for part in coefficients_at(problem.market, states))
         zeta = shift.zeta if isinstance(shift, Shift) else 0.0 if shift is None else shift
         brownian = zeta + (levels.p_xy[:, None] @ sigma_y)[:, 0]  # v times it adds both terms

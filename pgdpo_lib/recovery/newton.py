@@ -1,8 +1,7 @@
 """A batch of log-barrier problems, each maximised by damped Newton steps."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import torch
 from torch import Tensor
@@ -11,8 +10,7 @@ SOLVERS = ("dense", "cg")
 _FRACTION_TO_BOUNDARY, _ARMIJO = 0.99, 1e-4
 
 
-@dataclass(frozen=True)
-class BarrierProblem:
+class BarrierProblem(NamedTuple):
     """Maximise objective(z) + eps sum(log slack) over z (S, d), for S states at once.
 
     The slacks are `bound - z @ matrix.T`, with `bound` (S, m), and `curved(z)`, (S, m').

@@ -84,8 +84,6 @@ class Checkpoints:
             yield
         except OSError as error:
             self.is_writable = False
-            warnings.warn(
-                f"the cache cannot be written, so this training is not kept ({error}): "
-                "set PGDPO_CACHE to another folder, or pass cache=False",
-                stacklevel=2,
-            )
+            cause = f"the cache cannot be written, so this training is not kept ({error})"
+            advice = "set PGDPO_CACHE to another folder, or pass cache=False"
+            warnings.warn(f"{cause}: {advice}", stacklevel=2)

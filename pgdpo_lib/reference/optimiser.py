@@ -8,6 +8,7 @@ from torch import Tensor
 from torch.optim.adam import adam
 
 _DEFAULTS: Any = {"beta1": 0.9, "beta2": 0.999, "eps": 1e-8, "weight_decay": 0.0, "amsgrad": False}
+_PARTS = ("", ".exp_avg", ".exp_avg_sq", ".step")  # what follows a parameter's name in `state`
 
 
 class Adam:
@@ -31,10 +32,8 @@ class Adam:
         if not (objective.isfinite() and size.isfinite()):
             return False
         unscale_and_clip = (scale / (scale * size).clamp(min=1)).item()
-        values, means, squares, steps = (
-            [self.state[name + part] for name in self._parameters]
-            for part in ("", ".exp_avg", ".exp_avg_sq", ".step")
-        )
+        kept = ([self.state[name + part] for name in self._parameters] for part in _PARTS)
+        values, means, squares, steps = kept
         clipped = [(unscale_and_clip * gradient).contiguous() for gradient in gradients]
         self._update(values, clipped, means, squares, [], steps)
         return True

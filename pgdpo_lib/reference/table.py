@@ -10,6 +10,8 @@ from torch.nn import functional
 from pgdpo_lib.model import ProportionalChart, ReducedStep
 from pgdpo_lib.reference.interface import Reference
 
+OfPoints = Callable[[Tensor], Tensor]
+
 
 def summaries(
     reference: Reference, step: ReducedStep, time_left: Tensor, wealth: Tensor, factors: Tensor
@@ -26,9 +28,7 @@ class Table:
     both the function and the points. `nodes` has two or three counts; for d = 1 the second is 1.
     """
 
-    def __init__(
-        self, function: Callable[[Tensor], Tensor], ends: Tensor, nodes: Sequence[int]
-    ) -> None:
+    def __init__(self, function: OfPoints, ends: Tensor, nodes: Sequence[int]) -> None:
         centre, reach = ends.mean(0), (ends[1] - ends[0]) / 2 + 1e-12
         self._offset, self._scale = -centre / reach, 1 / reach
         axes = [torch.linspace(-1, 1, count, dtype=ends.dtype) for count in nodes[::-1]]

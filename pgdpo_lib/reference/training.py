@@ -75,10 +75,9 @@ def train(
             rng = np.random.default_rng([seed, epoch])
             objective = mean_payoff(actor, domain, steps, batch, rng, direct)
             if not optimiser.ascend(objective):
-                raise ValueError(
-                    f"training overflowed at epoch {epoch}: the utility of some rollout is not "
-                    "finite. Lower the risk aversion or the horizon, or bound the weights"
-                )
+                cause = "the utility of some rollout is not finite"
+                advice = "Lower the risk aversion or the horizon, or bound the weights"
+                raise ValueError(f"training overflowed at epoch {epoch}: {cause}. {advice}")
             actor.history.append(objective.item())
             if store and (epoch == epochs or epoch % _SAVE_EVERY == 0):
                 store.save(actor, optimiser)

@@ -1,9 +1,9 @@
 """The paper's claims, read from `params/claims.yaml`, and how the runs' tests came out."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -16,8 +16,7 @@ KINDS = ("empirical", "theorem", "construction")
 _TEXTS = ("claim", "section", "kind")
 
 
-@dataclass(frozen=True)
-class Claim:
+class Claim(NamedTuple):
     """A statement of the paper. `tests` gives the sentences that runs with such names record."""
 
     text: str
@@ -27,8 +26,7 @@ class Claim:
     reason: str  # why it fails, or has no test
 
 
-@dataclass(frozen=True)
-class Tested:
+class Tested(NamedTuple):
     """A claim, the rows of its tests, and the tests that have no row."""
 
     claim: Claim
@@ -77,9 +75,8 @@ def _parse(entry: object, where: str) -> Claim:
     if not isinstance(entry, dict) or not all(isinstance(entry.get(key), str) for key in _TEXTS):
         raise ValueError(f'{where}: give claim, section and kind as text; quote a number, "5.2"')
     if unknown := [key for key in entry if key not in (*_TEXTS, "tests", "reason")]:
-        raise ValueError(
-            f"{where}: unknown key {unknown[0]!r}; use claim, section, kind, tests and reason"
-        )
+        advice = "use claim, section, kind, tests and reason"
+        raise ValueError(f"{where}: unknown key {unknown[0]!r}; {advice}")
     choice(f"{where}: kind", entry["kind"], KINDS)
     tests = entry.get("tests") or {}
     if not isinstance(tests, dict) or not all(

@@ -67,9 +67,8 @@ def _copy_notebooks(folder: Path, force: bool) -> None:
     # Copy all or nothing: a notebook and its paired script must stay in step.
     if edited and not force:
         names = "".join(f"\n  {path}" for path in edited)
-        raise ValueError(
-            f"nothing was copied; --force overwrites these files, which differ:{names}"
-        )
+        cause = f"--force overwrites these files, which differ:{names}"
+        raise ValueError(f"nothing was copied; {cause}")
     for path, data in contents.items():
         write_atomically(path, data)
     print(f"Copied {len(contents)} files to {folder / 'notebooks'} and {folder / 'params'}.")

@@ -1,9 +1,8 @@
 """Keep what each job produces in `outputs/runs/<run>/`."""
 
 import json
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -17,16 +16,14 @@ LOG = "log.txt"
 _RECEIPT = "finished.json"
 
 
-@dataclass(frozen=True)
-class Finished:
+class Finished(NamedTuple):
     """A run's rows, and its receipt: fingerprint, time, hardware and versions."""
 
     results: pd.DataFrame
     receipt: dict[str, Any]
 
 
-@dataclass(frozen=True)
-class RunStore:
+class RunStore(NamedTuple):
     """One folder for each run, with its log, executed notebook, results and receipt."""
 
     folder: Path

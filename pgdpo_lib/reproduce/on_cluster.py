@@ -40,9 +40,8 @@ def connect(address: str, library: str) -> Iterator[distributed.Client]:
         except ImportError as error:
             raise ValueError(f"--scheduler: {error} on a worker; {_SAME_VERSION}") from error
         if others := [worker for worker, theirs in libraries.items() if theirs != library]:
-            raise ValueError(
-                f"--scheduler: the library differs on {', '.join(others)}; {_SAME_VERSION}"
-            )
+            names = ", ".join(others)
+            raise ValueError(f"--scheduler: the library differs on {names}; {_SAME_VERSION}")
         yield client
 
 
@@ -64,10 +63,9 @@ def run_on_cluster(jobs: list[Job], client: distributed.Client) -> Outcomes:
         if not (fault := _fault(client, futures)):
             last_seen = time.monotonic()
         elif futures and time.monotonic() - last_seen > _PATIENCE_SECONDS:  # a worker may restart
-            raise ConnectionError(
-                f"--scheduler: {fault}, with {len(futures)} of {len(jobs)} runs to go. Finished "
-                "runs are kept, and the same command goes on from here"
-            )
+            cause = f"{fault}, with {len(futures)} of {len(jobs)} runs to go"
+            advice = "Finished runs are kept, and the same command goes on from here"
+            raise ConnectionError(f"--scheduler: {cause}. {advice}")
 
 
 def _fault(client: distributed.Client, futures: Iterable[distributed.Future]) -> str:

@@ -18,6 +18,7 @@ from pgdpo_lib.reproduce.finished_runs import RunStore
 from pgdpo_lib.reproduce.job_definition import Job, Outcome
 
 Outcomes = Generator[tuple[Job, Outcome], None, None]
+_Flag = Callable[[], bool]
 
 _ENVIRONMENT = {
     # Sums are ordered differently on more threads, and results must not depend on the scheduling.
@@ -51,7 +52,7 @@ def run_locally(jobs: list[Job], store: RunStore, cwd: Path, at_once: int) -> Ou
         pool.shutdown()
 
 
-def execute(job: Job, log: Path, cwd: Path, cancelled: Callable[[], bool]) -> Outcome:
+def execute(job: Job, log: Path, cwd: Path, cancelled: _Flag) -> Outcome:
     """Run `job` with a scratch folder of its own, writing to `log` as it goes."""
     started, error = time.monotonic(), None
     log.parent.mkdir(parents=True, exist_ok=True)
@@ -70,9 +71,7 @@ def execute(job: Job, log: Path, cwd: Path, cancelled: Callable[[], bool]) -> Ou
     return Outcome(error, time.monotonic() - started, files)
 
 
-def _run_notebook(
-    job: Job, scratch: Path, log: TextIO, cwd: Path, cancelled: Callable[[], bool]
-) -> None:
+def _run_notebook(job: Job, scratch: Path, log: TextIO, cwd: Path, cancelled: _Flag) -> None:
     """The kernel ends by itself if this process is killed, and Ctrl-C does not reach it."""
     source = scratch / "input.ipynb"
     source.write_text(job.notebook, encoding="utf-8")

@@ -6,9 +6,9 @@ if it needs one. The report fills that in, so no figure can go stale.
 
 import re
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
 from fnmatch import fnmatchcase
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -19,8 +19,7 @@ FIGURE = re.compile(r"\{\{([^{}]*)\}\}")
 NO_FIGURE = "[no result]"
 
 
-@dataclass(frozen=True)
-class Reason:
+class Reason(NamedTuple):
     """An explanation, and for some columns of `KEY` the wildcard patterns that it covers."""
 
     patterns: Mapping[str, list[str]]
@@ -55,10 +54,8 @@ def explanation(text: object, where: str) -> str:
         try:
             format(1.0, _cell_and_format(figure)[1])
         except ValueError:
-            raise ValueError(
-                f"{where}: {figure[0]} must name a table, case, method and metric, "
-                "and may end with a format such as .1f"
-            ) from None
+            form = "a table, case, method and metric, and may end with a format such as .1f"
+            raise ValueError(f"{where}: {figure[0]} must name {form}") from None
     return text
 
 

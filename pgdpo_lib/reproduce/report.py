@@ -1,7 +1,6 @@
 """What goes into the generated `outputs/README.md`: what reproduces, what does not, and why."""
 
-from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
@@ -15,8 +14,7 @@ from pgdpo_lib.reproduce.templating import fill
 from pgdpo_lib.reproduce.verdicts import DIFFERS, FAILS
 
 
-@dataclass(frozen=True)
-class Findings:
+class Findings(NamedTuple):
     """The cells, the claims, the tests that belong to no claim, and the runs behind them."""
 
     comparison: pd.DataFrame

@@ -1,6 +1,5 @@
 """A policy as a file, and a test that two problems are the same which needs no stored code."""
 
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,26 +11,20 @@ from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.extensions.mortality import hazard
 from pgdpo_lib.deployment.numerics import Basis, Field, Warp, WealthAxis, clock
 from pgdpo_lib.deployment.trading import Band
-from pgdpo_lib.files import load_archive, save_archive
+from pgdpo_lib.files import Arrays, File, Header, load_archive, save_archive
 from pgdpo_lib.model import Domain, Problem, States, consumption_rates, support_of
 from pgdpo_lib.model.serialisation import from_record, own_code, to_record
 
-_FORMAT, _VERSION = (
-    "pgdpo policy",
-    4,
-)  # 3 added a life table to format 2, and 4 costs and benchmarks
+# 3 added a life table to format 2, and 4 costs and benchmarks.
+_FORMAT, _VERSION = "pgdpo policy", 4
 _AXIS = ("span", "outlay", "final", "interest")
 _STATUS = ("converged", "changes", "hedges")
 _Signature = dict[str, Array]
+_Stored = tuple[Problem, Field, Domain, Band | None, list[Any]]  # the last as `_STATUS` names them
 
 
 def write_policy(
-    path: str | Path,
-    problem: Problem,
-    field: Field,
-    domain: Domain,
-    band: Band | None,
-    status: dict[str, Any],
+    path: File, problem: Problem, field: Field, domain: Domain, band: Band | None, status: Header
 ) -> None:
     code, basis = own_code(problem), field.basis
     header, arrays = ({}, {}) if code else to_record(problem)
@@ -48,9 +41,7 @@ def write_policy(
     save_archive(path, _FORMAT, _VERSION, header, arrays)
 
 
-def read_policy(
-    path: str | Path, problem: Problem | None
-) -> tuple[Problem, Field, Domain, Band | None, list[Any]]:
+def read_policy(path: File, problem: Problem | None) -> _Stored:
     if not isinstance(problem, Problem | None):
         raise ValueError(f"problem must be a Problem, not {problem!r}")
     header, arrays = load_archive(path, _FORMAT, _VERSION)
@@ -143,7 +134,7 @@ def _outline(problem: Problem) -> _Signature:
     }
 
 
-def _upgrade(header: dict[str, Any], arrays: dict[str, Array]) -> None:
+def _upgrade(header: Header, arrays: Arrays) -> None:
     """Format 1 had power utility, no wealth axis, the default domain and a clock that is linear."""
     problem, axis = from_record(header, arrays), WealthAxis()
     header |= {"own_code": [], "power": -header["gamma"], "offset": 1e30}
