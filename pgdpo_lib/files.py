@@ -15,7 +15,7 @@ import yaml
 
 File = str | Path
 Header = dict[str, Any]  # of an archive, as JSON
-Arrays = dict[str, np.ndarray]
+Arrays = dict[str, Any]  # numeric ones, by name
 
 _PACKAGE = Path(__file__).resolve().parent
 _INSTALLED = (_PACKAGE / "_shipped").is_dir()

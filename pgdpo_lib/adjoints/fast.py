@@ -6,6 +6,7 @@ from functools import partial
 import torch
 from torch import Tensor
 
+from pgdpo_lib.adjoints.textbook import Batch
 from pgdpo_lib.model import Problem, ReducedStep, Summary
 from pgdpo_lib.reference.interface import Reference
 from pgdpo_lib.reference.table import OfPoints, Table, summaries
@@ -16,14 +17,7 @@ _ROWS_AT_ONCE = 1024  # keeps the actor's activations in the processor's cache
 
 @torch.no_grad()
 def fast_adjoints(
-    problem: Problem,
-    reference: Reference,
-    time_left: Tensor,
-    wealth: Tensor,
-    factors: Tensor,
-    noise: Tensor,
-    table: bool = True,
-    second_order: bool = True,
+    problem: Problem, reference: Reference, batch: Batch, second_order: bool, table: bool
 ) -> Tensor:
     """As `textbook_adjoints` on the fixed-latent graph; `noise` may have just 1 + k normals a step.
 
@@ -31,6 +25,7 @@ def fast_adjoints(
     reward's derivatives are added as the rollout passes it. With `table`, the actor runs in single
     precision, and for k <= 1 only on a small grid.
     """
+    time_left, wealth, factors, noise = batch
     market = problem.affine_market("the fast path")
     step = ReducedStep(market, noise.shape[1], torch.float32 if table else torch.float64)
     nodes = _TABLE_NODES.get(market.k) if table else None

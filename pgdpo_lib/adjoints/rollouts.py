@@ -39,7 +39,11 @@ class Rollouts:
         self.shocks = market.k + (market.n if self._is_textbook else 1)
         textbook = partial(textbook_adjoints, problem, reference, graph=graph)
         fast = partial(fast_adjoints, problem, reference, table=path != "direct")
-        self.adjoints = textbook if self._is_textbook else fast
+        self._differentiate = textbook if self._is_textbook else fast
+
+    def adjoints(self, *batch: Tensor, second_order: bool = True) -> Tensor:
+        """Of the rollouts that the time left, wealth, factors and noise give, as in `Batch`."""
+        return self._differentiate(batch, second_order)
 
     def blocks(
         self, states: int, units: int, paths_a_unit: int, steps: int, task: str

@@ -54,10 +54,9 @@ def outer_paths(problem: Problem, outer: int | None = None) -> int:
     if outer is None:
         return 512 * math.ceil(5 * dimensions / 256)
     if whole("outer", outer, even=True) // 2 <= dimensions:
-        raise ValueError(
-            f"outer = {outer} is too small: the regression needs more antithetic pairs than its "
-            f"{dimensions} Brownian dimensions, so at least {2 * dimensions + 2} paths"
-        )
+        cause = f"needs more antithetic pairs than its {dimensions} Brownian dimensions"
+        least = f"at least {2 * dimensions + 2} paths"
+        raise ValueError(f"outer = {outer} is too small: the regression {cause}, so {least}")
     return outer
 
 

@@ -8,6 +8,9 @@ from pgdpo_lib.model import Problem, require_the_papers_model, step
 from pgdpo_lib.reference.interface import Reference
 
 GRAPHS = ("fixed_latent", "frozen_feedback", "detached_control")
+# P paths from each of S states: the time left (S,), wealth (S, P), factors (k, S, P), and noise
+# (steps, n + k, S, P).
+Batch = tuple[Tensor, ...]
 
 
 def payoff(
@@ -51,19 +54,10 @@ def payoff(
 
 
 def textbook_adjoints(
-    problem: Problem,
-    reference: Reference,
-    time_left: Tensor,
-    wealth: Tensor,
-    factors: Tensor,
-    noise: Tensor,
-    graph: str = "fixed_latent",
-    second_order: bool = True,
+    problem: Problem, reference: Reference, batch: Batch, second_order: bool, graph: str
 ) -> Tensor:
-    """Pathwise [lambda^X, P^XX, P^XY], (2 + k, S, P), or lambda^X alone, (1, S, P).
-
-    Shapes: `time_left` (S,), `wealth` (S, P), `factors` (k, S, P), `noise` (steps, n + k, S, P).
-    """
+    """Pathwise [lambda^X, P^XX, P^XY], (2 + k, S, P), or lambda^X alone, (1, S, P)."""
+    time_left, wealth, factors, noise = batch
     start = torch.cat([wealth[None], factors]).flatten(1).T.clone().requires_grad_()
     time_left, noise = time_left.repeat_interleave(wealth.shape[1]), noise.flatten(2).mT
     with torch.enable_grad():

@@ -7,8 +7,7 @@ import torch
 from torch import Tensor
 
 from pgdpo_lib.checks import whole
-from pgdpo_lib.model import Domain, Problem, require_the_papers_model
-from pgdpo_lib.model.charts import ProportionalChart, Softmax
+from pgdpo_lib.model import Domain, Problem, ProportionalChart, Softmax, require_the_papers_model
 from pgdpo_lib.progress import progress
 from pgdpo_lib.reference.interface import Reference
 

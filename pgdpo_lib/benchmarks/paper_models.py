@@ -6,10 +6,9 @@ from typing import Any
 import numpy as np
 
 from pgdpo_lib.checks import Array, choice, whole
-from pgdpo_lib.model import CRRA, Domain, States
-from pgdpo_lib.model.constraints import LongOnly, NoBorrowing
+from pgdpo_lib.model import CRRA, Domain, LongOnly, NoBorrowing, Problem, States
 from pgdpo_lib.model.market import MAX_ASSETS, Factors, Market
-from pgdpo_lib.model.problem import Consumption, Problem
+from pgdpo_lib.model.problem import Consumption
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.training import train
 

@@ -6,8 +6,7 @@ from torch import Tensor
 
 from pgdpo_lib.adjoints.levels import Levels
 from pgdpo_lib.checks import Array
-from pgdpo_lib.model import Problem, States, require_the_papers_model
-from pgdpo_lib.model.utility import Subsistence
+from pgdpo_lib.model import Problem, States, Subsistence, require_the_papers_model
 from pgdpo_lib.reference.interface import Rule
 
 

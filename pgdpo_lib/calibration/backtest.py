@@ -16,8 +16,7 @@ from pgdpo_lib.checks import Array, choice, number
 from pgdpo_lib.deployment.policy import FixedWeights, Policy
 from pgdpo_lib.deployment.solve import solve
 from pgdpo_lib.deployment.trading import drift, settle
-from pgdpo_lib.model import CRRA, Problem, States
-from pgdpo_lib.model.constraints import FullyInvested, LongOnly
+from pgdpo_lib.model import CRRA, FullyInvested, LongOnly, Problem, States
 from pgdpo_lib.model.feasible_set import FeasibleSet
 from pgdpo_lib.progress import progress
 from pgdpo_lib.readers.frequency import periods_per_year

@@ -18,6 +18,7 @@ _EXCESS_NAME = re.compile(
     r".*[ _.−-]rf|mktrf|rmrf|.*excess.*|(.*[ _])?exret|smb|hml|rmw|umd|wml|[sl]t_rev", re.I
 )
 _FACTOR_OR_TICKER = ("cma", "mom")
+_Excess = bool | Sequence[Hashable] | None
 
 
 def yearly_rates(risk_free: Any, rate_per: str | None, bounds: Bounds, periods: int) -> Array:
@@ -48,17 +49,13 @@ def doubts_about(rate: pd.DataFrame) -> list[str]:
     if not is_a_return or was_scaled or len(values) < 2:
         return []
     mean, periods = values.mean(), min(252, round(365 / days_apart(values.index)))
-    message = (
-        f"risk_free {name!r} averages {mean:.3%} and was taken as a yearly rate. If it is the "
-        f"return of each period, which makes {mean * periods:.1%} a year, pass rate_per='period'; "
-        "if not, pass rate_per='year'"
-    )
+    guess = f"risk_free {name!r} averages {mean:.3%} and was taken as a yearly rate"
+    doubt = f"If it is the return of each period, which makes {mean * periods:.1%} a year"
+    message = f"{guess}. {doubt}, pass rate_per='period'; if not, pass rate_per='year'"
     return [message] if periods > 1 and 0 < mean * periods < 0.15 and mean < 0.02 else []
 
 
-def excess_columns(
-    names: pd.Index, excess: bool | Sequence[Hashable] | None
-) -> tuple[list[Hashable], list[str]]:
+def excess_columns(names: pd.Index, excess: _Excess) -> tuple[list[Hashable], list[str]]:
     """The returns from which the rate was taken already, and a warning if their names told that."""
     if excess is None:
         found = [name for name in names if _EXCESS_NAME.fullmatch(str(name).strip())]

@@ -255,11 +255,10 @@ def _positions(argument: str, assets: list[Any], market: Diffusion) -> list[int]
         numbered = {int(name): i for name, i in known.items() if name.strip().isdecimal()}
         for asset in filter(_is_name, assets):
             if asset in range(market.n) and numbered.get(asset, asset) != asset:
-                raise ValueError(
-                    f"{argument}: {asset} is ambiguous. It may be the asset named "
-                    f"{names[numbered[asset]]!r}, or {names[int(asset)]!r} at position {asset}: "
-                    "give the name as text, in quotes"
-                )
+                by_name, by_place = names[numbered[asset]], names[int(asset)]
+                both = f"the asset named {by_name!r}, or {by_place!r} at position {asset}"
+                advice = "give the name as text, in quotes"
+                raise ValueError(f"{argument}: {asset} is ambiguous. It may be {both}: {advice}")
         known |= {i: i for i in range(market.n)}
     if unknown := [a for a in assets if not _is_name(a) or a not in known]:
         choice = listing(names, 12) if names else f"positions 0 to {market.n - 1} (no names)"

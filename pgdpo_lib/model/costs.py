@@ -52,7 +52,6 @@ def require_weights(held: Array, best: Callable[[], Array]) -> None:
     """Refuse holdings that look like money or percent, beside the `best` weights."""
     gross = np.abs(held).sum(1).max()
     if gross > _FAR_TOO_LARGE and gross > _FAR_TOO_LARGE * np.abs(best()).sum(1).max():
-        raise ValueError(
-            f"holdings must be weights, but they add up to {gross:.6g} times wealth. If they are "
-            "money, divide them by wealth, cash included; if they are percent, by 100"
-        )
+        cause = f"holdings must be weights, but they add up to {gross:.6g} times wealth"
+        if_money = "If they are money, divide them by wealth, cash included"
+        raise ValueError(f"{cause}. {if_money}; if they are percent, by 100")

@@ -128,10 +128,9 @@ def dated_table(data: Any, argument: str) -> Any:
     try:
         found = read_table(Reading(data, of_assets=argument == "returns"))
     except ValueError as error:
-        raise type(error)(
-            f"{argument} needs a date on every row, but {error}. Give it a DatetimeIndex, or "
-            "read it with read_returns or read_series, which take options"
-        ) from None
+        cause = f"{argument} needs a date on every row, but {error}"
+        advice = "Give it a DatetimeIndex, or read it with read_returns or read_series"
+        raise type(error)(f"{cause}. {advice}, which take options") from None
     warn_of((f"{argument}: {message}" for message in found.reading.warnings), stacklevel=5)
     table = in_decimals(found, [], None)
     if isinstance(data, pd.Series) and table.shape[1] == 1:

@@ -10,8 +10,7 @@ from torch import Tensor
 from torch.nn.functional import pad
 
 from pgdpo_lib.checks import Array, choice, number, whole
-from pgdpo_lib.model import Control
-from pgdpo_lib.model.constraints import Smooth
+from pgdpo_lib.model import Control, Smooth
 from pgdpo_lib.progress import progress
 from pgdpo_lib.recovery.hamiltonian import Hamiltonian
 from pgdpo_lib.recovery.newton import SOLVERS, BarrierProblem

@@ -8,8 +8,7 @@ from torch import Tensor
 from torch.nn.functional import leaky_relu_
 
 from pgdpo_lib.checks import whole
-from pgdpo_lib.model import Problem
-from pgdpo_lib.model.charts import ProportionalChart, Softplus
+from pgdpo_lib.model import Problem, ProportionalChart, Softplus
 from pgdpo_lib.reference.interface import Reference
 
 WIDTH = 200

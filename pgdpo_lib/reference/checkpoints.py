@@ -13,8 +13,7 @@ import torch
 from filelock import FileLock
 
 from pgdpo_lib.files import load_archive, project_root, save_archive
-from pgdpo_lib.model import CRRA, Domain, Problem
-from pgdpo_lib.model.serialisation import fingerprint, own_code
+from pgdpo_lib.model import CRRA, Domain, Problem, fingerprint, own_code
 from pgdpo_lib.reference.actor import Actor
 from pgdpo_lib.reference.optimiser import Adam
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import torch
 from torch import Tensor
 
-from pgdpo_lib.model import Control, Problem, States
-from pgdpo_lib.model.charts import Chart, Identity, ProportionalChart
+from pgdpo_lib.model import Chart, Control, Identity, Problem, ProportionalChart, States
 
 _Formula = Callable[[Tensor, Tensor, Tensor], Tensor | tuple[Tensor, Tensor]]
 

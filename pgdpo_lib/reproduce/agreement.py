@@ -26,13 +26,7 @@ def draw(comparison: pd.DataFrame) -> bytes:
 
     cells = comparison[comparison["informative"]]
     cells = cells.assign(ratio=_ratios(cells))
-    has_ratio, placed = cells["ratio"].notna(), cells["ratio"] > 0
-    left_out = {
-        "of the other sign, or zero": (has_ratio & ~placed).sum(),
-        "where only the paper has zero": ((cells["paper"] == 0) & (cells["ours"].abs() > 0)).sum(),
-        "zero in both": ((cells["paper"] == 0) & (cells["ours"] == 0)).sum(),
-        "with no result": cells["ours"].isna().sum(),
-    }
+    placed = cells["ratio"] > 0
     sizes = cells.loc[placed, ["paper", "ours"]].abs().to_numpy(float)
     ends = np.array([sizes.min(initial=1) / 3, sizes.max(initial=1) * 3])
 
@@ -59,8 +53,8 @@ def draw(comparison: pd.DataFrame) -> bytes:
         right.minorticks_off()
         for axis in (left, right):
             axis.spines[["top", "right"]].set_visible(False)
-        if notes := [f"{count} {what}" for what, count in left_out.items() if count]:
-            figure.supxlabel(f"Cells that a log scale cannot show: {'; '.join(notes)}.", size=9)
+        if note := fill("left_out.txt", cells=cells):
+            figure.supxlabel(note, size=9)
         figure.savefig(image := io.BytesIO(), format="png", metadata={"Software": None})
     return image.getvalue()
 

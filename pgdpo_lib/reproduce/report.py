@@ -11,7 +11,6 @@ from pgdpo_lib.reproduce.comparison import as_texts
 from pgdpo_lib.reproduce.ledger import Ledger
 from pgdpo_lib.reproduce.reasons import NO_FIGURE, with_figures
 from pgdpo_lib.reproduce.templating import fill
-from pgdpo_lib.reproduce.verdicts import DIFFERS, FAILS
 
 
 class Findings(NamedTuple):
@@ -38,20 +37,11 @@ class Findings(NamedTuple):
     def warnings(self) -> list[str]:
         """All that keeps the report from being complete and current."""
         cells, claims = self.comparison, self.claims
-        bare = [tested for tested in claims if not tested.claim.reason]
+        failed = list(filter(self.ledger.failed, self.ledger.receipts))
         unquoted = [cell.table for cell in cells.itertuples() if NO_FIGURE in str(cell.reason)]
-        return fill(
-            "warnings.txt",
-            failed=list(filter(self.ledger.failed, self.ledger.receipts)),
-            missing=cells.loc[cells["missing"], "run"],
-            outdated=self.outdated,
-            unexplained=cells.loc[(cells["verdict"] == DIFFERS) & (cells["reason"] == ""), "table"],
-            lacking=[run for tested in claims for run, _ in tested.lacking],
-            unlisted=self.unlisted["run"] if claims else [],
-            untested=[tested.claim.section for tested in bare if not tested.claim.tests],
-            refuted=[tested.claim.section for tested in bare if tested.outcome == FAILS],
-            unquoted=unquoted + [t.claim.section for t in claims if NO_FIGURE in self.reason(t)],
-        ).splitlines()
+        unquoted += [tested.claim.section for tested in claims if NO_FIGURE in self.reason(tested)]
+        values = {"cells": cells, "claims": claims, "failed": failed, "unquoted": unquoted}
+        return fill("warnings.txt", findings=self, **values).splitlines()
 
 
 def render(findings: Findings, published: pd.DataFrame) -> str:

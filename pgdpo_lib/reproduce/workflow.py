@@ -59,7 +59,7 @@ def reproduce(root: Path, options: Namespace) -> bool:
             ledger.record(job.name, finished, tables)
     if not ledger.receipts:
         raise ValueError(f"{outputs} holds no finished run to report: run `pgdpo reproduce` first")
-    comparison = _write_outputs(root, outputs, published, ledger)
+    comparison = _write_all(root, outputs, published, ledger)
 
     asked = comparison[comparison["table"].isin(tables)] if tables else comparison
     missing = asked[asked["missing"]]
@@ -125,9 +125,7 @@ def _run(
     return failed
 
 
-def _write_outputs(
-    root: Path, outputs: Path, published: pd.DataFrame, ledger: Ledger
-) -> pd.DataFrame:
+def _write_all(root: Path, outputs: Path, published: pd.DataFrame, ledger: Ledger) -> pd.DataFrame:
     comparison = compare(published, ledger, load_reasons(root / "params" / "reasons.yaml"))
     # Fingerprinted afresh, to notice code that was edited while the runs went on.
     jobs = _load_jobs(root, run_names(published), skip_broken=True)

@@ -64,10 +64,9 @@ def read_policy(path: File, problem: Problem | None) -> _Stored:
         raise ValueError(f"path: {path} is damaged ({error})") from error
     if problem is None:
         if stored is None:
-            raise ValueError(
-                f"problem: {path} was solved with your own code for the {listing(code)}, which a "
-                "file cannot hold. Pass that problem as Policy.load(path, problem=problem)"
-            )
+            cause = f"{path} was solved with your own code for the {listing(code)}"
+            advice = "Pass that problem as Policy.load(path, problem=problem)"
+            raise ValueError(f"problem: {cause}, which a file cannot hold. {advice}")
         return stored, field, domain, band, status
     probed = {name.removeprefix("probed "): a for name, a in arrays.items() if "probed " in name}
     if part := difference(signature(stored, domain) if stored else probed, problem, domain):

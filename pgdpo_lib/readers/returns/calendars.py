@@ -25,11 +25,10 @@ def on_shared_periods(values: pd.DataFrame, dated: str | None, reading: Reading)
         first, last = days.min(), days.max()
         is_far = last - first > pd.Timedelta(days=2 if frequency == "weekly" else LONGEST_CLOSURE)
         if is_far.any() and dated != "period":
-            raise AmbiguousDataError(
-                f"some assets are dated {first[is_far].iloc[0]:%Y-%m-%d} and others "
-                f"{last[is_far].iloc[0]:%Y-%m-%d}: if all close their {frequency} periods, "
-                "pass dated='period', or else pick one sort with columns="
-            )
+            early, late = (f"{dates[is_far].iloc[0]:%Y-%m-%d}" for dates in (first, last))
+            cause = f"some assets are dated {early} and others {late}"
+            advice = f"if all close their {frequency} periods, pass dated='period'"
+            raise AmbiguousDataError(f"{cause}: {advice}, or else pick one sort with columns=")
         reading.notes.append(f"{len(values) - len(last)} dates joined to others of their period")
         values = values.groupby(periods).last().set_axis(pd.DatetimeIndex(last, name="date"))
         periods = periods.unique()
@@ -75,15 +74,13 @@ def on_common_days(
         reading.warnings.append(f"{cause}, so the moves across gaps were left missing: {advice}")
         return values
     if common < 0.93 * _TRADING_DAYS and len(steps) >= 60:
-        reading.warnings.append(
-            f"{cause}, and a year counts {_TRADING_DAYS}, so yearly means and variances will be "
-            f"{_TRADING_DAYS / common - 1:.0%} too high: pass gaps='keep', or use weekly data"
-        )
+        cause += f", and a year counts {_TRADING_DAYS}"
+        effect = f"yearly means and variances will be {_TRADING_DAYS / common - 1:.0%} too high"
+        reading.warnings.append(f"{cause}, so {effect}: pass gaps='keep', or use weekly data")
     elif not are_prices and gaps is None and holidays.notna().any(axis=None):
-        reading.warnings.append(
-            "days on which only some assets have a return were taken for holidays, and compounded "
-            "into the next day: if those returns are simply missing, pass gaps='keep'"
-        )
+        guess = "days on which only some assets have a return were taken for holidays"
+        advice = "if those returns are simply missing, pass gaps='keep'"
+        reading.warnings.append(f"{guess}, and compounded into the next day: {advice}")
     closed = f"{np.count_nonzero(is_closed):,} days on which some asset did not trade"
     reading.notes.append(f"{closed} were merged into the next, which leaves {common:.0f} a year")
     return values[~is_closed] if are_prices else compounded(values, is_closed)

@@ -32,10 +32,9 @@ def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
     steps = np.abs(np.diff(size, axis=0))
     small, known = (steps < 0.2 * size[1:]).sum(0), np.isfinite(steps).sum(0)
     if signed := list(values.columns[swings][small > 0.75 * known.clip(_ENOUGH_ROWS)]):
-        raise AmbiguousDataError(
-            f"{listing(signed, 3)} look like prices, some with the minus sign by which CRSP marks "
-            "a midpoint: take their absolute values, or pass kind='returns'"
-        )
+        cause = "look like prices, some with the minus sign by which CRSP marks a midpoint"
+        advice = "take their absolute values, or pass kind='returns'"
+        raise AmbiguousDataError(f"{listing(signed, 3)} {cause}: {advice}")
     if swings.any():
         if not swings.all():
             _refuse_prices_among_returns(values, swings, periods)
@@ -51,10 +50,9 @@ def _infer_kind(values: pd.DataFrame, date_name: str, periods: int) -> str:
         raise AmbiguousDataError(f"it looks like interest rates from FRED: {_ASK_SERIES}")
     step = positive.pipe(np.log).diff().abs().median().median() * np.sqrt(periods)
     if (values <= 0).mean().median() > 0.5 or step > 1.5 or not level.max() >= 0.5:
-        raise AmbiguousDataError(
-            f"its values (from {values.min().min():g} to {values.max().max():g}) neither swing "
-            f"about zero like returns nor have the size and smoothness of prices: {_ASK_KIND}"
-        )
+        span = f"from {values.min().min():g} to {values.max().max():g}"
+        cause = "neither swing about zero like returns nor have the size and smoothness of prices"
+        raise AmbiguousDataError(f"its values ({span}) {cause}: {_ASK_KIND}")
     return "prices"
 
 
@@ -79,10 +77,9 @@ def infer_return_units(values: pd.DataFrame, periods: int) -> str:
         return "percent"
     if fits_decimal.mean() >= 0.5:
         return "decimal"
-    raise AmbiguousDataError(
-        f"the yearly volatility is about {volatility.median():.0%} if the returns are decimals and "
-        f"{volatility.median() / 100:.1%} if they are percent: {_ASK_UNITS}"
-    )
+    usual = volatility.median()
+    both = f"{usual:.0%} if the returns are decimals and {usual / 100:.1%} if they are percent"
+    raise AmbiguousDataError(f"the yearly volatility is about {both}: {_ASK_UNITS}")
 
 
 def series_in_percent(found: Table, names: list[str], periods: int) -> list[str]:
@@ -143,12 +140,10 @@ def _refuse_prices_among_returns(values: pd.DataFrame, swings: pd.Series, period
     is_level |= (rate > _HIGHEST_RATE) & (yearly > 5 * volatility * periods**0.5)
     is_level |= yearly > 200  # too much even in percent
     if is_level.any():
-        name = values.columns[swings][0]
-        raise AmbiguousDataError(
-            f"{listing(steady.columns[is_level], 3)} look like prices, but {name!r} like returns "
-            f"(it is {values[name].min():g} on {values[name].idxmin():%Y-%m-%d}): pick one sort "
-            f"with columns=, or {_ASK_KIND}"
-        )
+        name, prices = values.columns[swings][0], listing(steady.columns[is_level], 3)
+        lowest = f"it is {values[name].min():g} on {values[name].idxmin():%Y-%m-%d}"
+        cause = f"{prices} look like prices, but {name!r} like returns ({lowest})"
+        raise AmbiguousDataError(f"{cause}: pick one sort with columns=, or {_ASK_KIND}")
 
 
 def evidence_in(found: Table, periods: int) -> pd.DataFrame:

@@ -40,7 +40,7 @@ def find_blocks(grid: Grid) -> list[Block]:
             if grid.rows[row].strip():
                 undated.append(row)
             continue
-        if not blocks or (undated and _starts_table(grid, blocks[-1], undated, stamps, row)):
+        if not blocks or (undated and _is_header(grid, blocks[-1], undated, stamps, stamp)):
             blocks.append(Block(date_column, undated, title=_title(grid, undated, date_column)))
         blocks[-1].rows.append(row)
         undated = []
@@ -95,16 +95,17 @@ def _has_numbers(grid: Grid, row: int, date_column: int) -> bool:
     return any(map(is_number, _beside_date(grid, row, date_column)))
 
 
-def _starts_table(
-    grid: Grid, block: Block, undated: list[int], stamps: list[str], next_row: int
-) -> bool:
-    """Whether the undated rows after `block` head a new table, or only interrupt this one."""
+def _is_header(grid: Grid, block: Block, undated: list[int], stamps: list[str], after: str) -> bool:
+    """Whether the undated rows below `block` head a new table, or only interrupt this one.
+
+    `after` is the date that follows them.
+    """
     column = block.date_column
     if not any(_has_numbers(grid, row, column) for row in block.rows):
         return True
     header = {grid.rows[row] for row in block.above}
     if all(grid.rows[row] in header for row in undated):  # repeated on each page, or a twin table
-        return any(stamps[row] == stamps[next_row] for row in block.rows)
+        return any(stamps[row] == after for row in block.rows)
     last = undated[-1]
     has_names = _beside_date(grid, last, column) and not _has_numbers(grid, last, column)
     corners = {"", *(stamps[row] for row in block.above)}

@@ -10,9 +10,8 @@ import pandas as pd
 from pgdpo_lib.checks import Array
 from pgdpo_lib.readers.cells import Grid
 from pgdpo_lib.readers.frequency import regular_share
-from pgdpo_lib.readers.spelling import is_number
+from pgdpo_lib.readers.spelling import ENGLISH, is_number, months_in
 from pgdpo_lib.readers.spelling.dates import YEAR, has_month_word, is_bare_number, looks_like_date
-from pgdpo_lib.readers.spelling.month_names import ENGLISH, months_in
 
 _YEAR_AND_FRACTION = re.compile(rf"{YEAR}(?:[.,](?P<fraction>\d+))?")
 _MONTH_AND_YEAR = re.compile(rf"(?P<fraction>\d\d)\.{YEAR}")

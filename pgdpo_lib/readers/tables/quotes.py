@@ -16,14 +16,10 @@ _ALSO_TICKERS = {"LOW", "OPEN", "NAV"}
 _CLOSING = re.compile(VOCABULARY["fields"]["closing"])
 _EARLIER = re.compile(VOCABULARY["fields"]["earlier"])
 _KNOWN = "|".join(map(re.escape, FIELDS))
-_JOINED = [
-    re.compile(pattern, re.I)
-    for field, mark in ((_KNOWN, "[ _.,-]+"), *((f"[^{m}]+", f"[{m}] ?") for m in "_,. -"))
-    for pattern in (
-        rf"(?P<field>{field}){mark}(?P<asset>.+)",
-        rf"(?P<asset>.+?){mark}(?P<field>{field})",
-    )
-]
+# A header may join an asset and a field in one cell: the field, and the mark between them.
+_FORMS = [(_KNOWN, "[ _.,-]+"), *((f"[^{mark}]+", f"[{mark}] ?") for mark in "_,. -")]
+_ORDERS = ("(?P<field>{0}){1}(?P<asset>.+)", "(?P<asset>.+?){1}(?P<field>{0})")
+_JOINED = [re.compile(order.format(*joint), re.I) for joint in _FORMS for order in _ORDERS]
 
 _Fields = dict[str, Column]
 _Assets = dict[str, _Fields]
@@ -138,10 +134,9 @@ def _shown_close(fields: _Fields, close: str, reading: Reading) -> str:
     others = [name for name in logs if name != close and standard(name) not in FIELDS]
     adjusted = [name for name in others if bands.is_adjusted(series[name], series[close])]
     if apart := [n for n in others if n not in adjusted and bands.goes_its_own_way(logs, n, close)]:
-        reading.warnings.append(
-            f"the file has one asset's quotes, and {listing(apart)} was left out although it may "
-            "be another asset: to keep it, name all that you want in columns="
-        )
+        doubt = f"{listing(apart)} was left out although it may be another asset"
+        advice = "to keep it, name all that you want in columns="
+        reading.warnings.append(f"the file has one asset's quotes, and {doubt}: {advice}")
     return adjusted[0] if adjusted and not standard(close).startswith("adj") else close
 
 

@@ -68,10 +68,8 @@ def unfolded(columns: list[Column], reading: Reading) -> list[Column] | None:
     if not (columns and columns[0].dates.is_year_end.all() and (months := _months(names, reading))):
         return None
     if list(months.values()) not in (sorted(months.values()), sorted(months.values())[::-1]):
-        raise ValueError(
-            "its columns are months that run over the turn of the year, so a row's year does not "
-            "date them: save one row a month"
-        )
+        cause = "its columns are months that run over the turn of the year"
+        raise ValueError(f"{cause}, so a row's year does not date them: save one row a month")
     totals = [label for place, label in names.items() if place not in months]
     left_out = f", leaving out {totals}" if totals else ""
     reading.notes.append(f"a row a year and a column a period{left_out}")
