@@ -15,6 +15,7 @@ from pgdpo_lib.readers.reading import warn_of
 
 _UNIT_ROOT_T = 2.86  # the 5% point of the Dickey-Fuller test with a constant
 _HIGHEST_VOLATILITY = 1.5
+_NEARLY_COLLINEAR = 1e-3  # the variance of some mix of standardised predictors
 
 Labelled = dict[str, pd.Series | pd.DataFrame]
 
@@ -54,7 +55,7 @@ class CalibratedMarket(Market):
 
         A figure that a prior or a view has changed comes after the sample's own.
         """
-        table = self._with_errors("mean_excess_return", "volatility")
+        table = dict(self._with_errors("mean_excess_return", "volatility").items())
         table["sharpe"] = table["mean_excess_return"] / table["volatility"]
         for at, name in enumerate(self.factor_names or ()):
             if "sample_loading" in self.estimates:
@@ -63,7 +64,7 @@ class CalibratedMarket(Market):
             table[f"loading[{name}]_se"] = self.standard_errors["loading"].iloc[:, at]
             scale = table["volatility"] * np.sqrt(self.factor_covariance[at, at])
             table[f"correlation[{name}]"] = self.cross_covariance[:, at] / scale
-        return table
+        return pd.DataFrame(table)
 
     def factor_summary(self) -> pd.DataFrame:
         """A row for each predictor; empty without any."""
@@ -110,12 +111,14 @@ def calibrate(
     also warnings for stale stretches and splits, for more assets than observations, and for a
     predictor that may be a random walk. Empty, constant, duplicated and linearly dependent assets
     are refused, as are fewer than 12 observations and a predictor that does not revert or persist.
+    So are predictors that determine each other, or number half the observations. Near either, there
+    is a warning.
 
     Args:
         returns: decimal simple total returns, a row a date and a column an asset. In any of the
             tables, the dates may be text or numbers, in the index or in a column.
         risk_free: a yearly rate in decimals, or a dated series of them, whose mean the market gets.
-        predictors: dated values in any units, at any frequency.
+        predictors: up to 100 columns of dated values, in any units and at any frequency.
         frequency: of the returns, as in `read_returns`. Default: from their dates.
         shrinkage: of the correlations that the predictors' noise leaves, towards a common value:
             from 0 (the sample's) to 1 (all equal). Default: estimated.
@@ -175,9 +178,8 @@ def _revise(
         spread = np.atleast_2d(np.cov(data.before.T))
         put("loading", *prior.loadings(loading, bias, spread))
         put("speed", speed, shrunk.speed_error)
-    loading, error = (
-        np.asarray(table.get("loading", np.zeros((1, 0)))) for table in (estimates, errors)
-    )
+    none = np.zeros((1, 0))
+    loading, error = (np.asarray(table.get("loading", none)) for table in (estimates, errors))
     centre = data.before.to_numpy().mean(0)
     doubt = np.sqrt(errors["mean_excess_return"].to_numpy() ** 2 + error**2 @ centre**2)
     put("excess_return", belief.mean - loading @ centre, doubt)
@@ -230,6 +232,7 @@ def _estimate(
 def _predictor_dynamics(data: Observations, must_revert: bool) -> _Dynamics:
     """Fit Y' = mean + persistence (Y - mean) + noise, where persistence = exp(-speed step)."""
     rows, k = data.before.shape
+    _check_room(data)
     persistence, error, noise = np.empty(k), np.empty(k), np.empty((rows, k))
     for at, name in enumerate(data.before.columns):
         before, after = (frame.iloc[:, [at]].to_numpy() for frame in (data.before, data.after))
@@ -239,12 +242,8 @@ def _predictor_dynamics(data: Observations, must_revert: bool) -> _Dynamics:
         persistence[at], noise[:, at] = fit.coefficients[1, 0], fit.residuals[:, 0]
         error[at] = fit.standard_errors(np.array([0, 1]))[0]
         plain_error = noise[:, at].std() / before.std() / np.sqrt(rows)  # as Dickey-Fuller takes it
-        data.warnings += _check_persistence(
-            str(name), persistence[at], plain_error, rows, must_revert
-        )
-    for values in (data.before.to_numpy(), noise):
-        if twins := _dependent_columns(values, data.before.columns):
-            raise ValueError(f"predictors {listing(twins)} determine each other: leave one out")
+        data.warnings += _check_persistence(name, persistence[at], plain_error, rows, must_revert)
+    _check_independence(data, noise)
     decay = -np.log(persistence)
     return _Dynamics(
         speed=decay / data.step,
@@ -255,8 +254,28 @@ def _predictor_dynamics(data: Observations, must_revert: bool) -> _Dynamics:
     )
 
 
+def _check_room(data: Observations) -> None:
+    """Each predictor uses up two observations: for its loading, and for its shocks' covariance."""
+    (rows, k), named = data.before.shape, listing(data.before.columns, 25)
+    cause = f"{k} predictors ({named}) are too many for {rows} observations"
+    if rows < 2 * k + 2:
+        raise ValueError(f"{cause}, which can fit at most {rows // 2 - 1}: leave some out")
+    if rows < 10 * k:
+        data.warnings.append(f"{cause}: with under ten for each, the loadings are mostly noise")
+
+
+def _check_independence(data: Observations, noise: Array) -> None:
+    names, near = data.before.columns, ""
+    for values in (noise, data.before.to_numpy()):
+        if twins := listing(_dependent_columns(values, names), 25):
+            raise ValueError(f"predictors {twins} determine each other: leave one out, or more")
+        near = listing(_dependent_columns(values, names, _NEARLY_COLLINEAR), 25) or near
+    if near:
+        data.warnings.append(f"predictors {near} are nearly collinear, so their loadings are noisy")
+
+
 def _check_persistence(
-    name: str, persistence: float, error: float, rows: int, must_revert: bool
+    name: Hashable, persistence: float, error: float, rows: int, must_revert: bool
 ) -> list[str]:
     evidence = f"its autoregression coefficient is {persistence:.4f} (standard error {error:.2g})"
     if must_revert and persistence > 0.5 ** (2 / rows):
@@ -265,10 +284,8 @@ def _check_persistence(
             f"not halve in {rows // 2} periods. Use a ratio or a spread, not a trending level"
         )
     if persistence < 0.05:
-        raise ValueError(
-            f"predictor {name} does not persist from one period to the next, so it has no speed "
-            f"of mean reversion: {evidence}"
-        )
+        cause = f"predictor {name} does not persist from one period to the next"
+        raise ValueError(f"{cause}, so it has no speed of mean reversion: {evidence}")
     if 1 - persistence < _UNIT_ROOT_T * error:
         return [f"predictor {name} may not mean-revert, as a random walk fits too: {evidence}"]
     return []
@@ -304,10 +321,10 @@ def _check_assets(data: Observations, shrinkage: float | None) -> None:
         )
 
 
-def _dependent_columns(values: Array, names: pd.Index) -> list[str]:
-    """The columns in an exact linear relation, which shrinkage would hide."""
+def _dependent_columns(values: Array, names: pd.Index, below: float = 1e-12) -> list[str]:
+    """The columns in any linear relation, which shrinkage would hide: by default, an exact one."""
     if values.shape[1] < 2:
         return []
     eigenvalues, vectors = np.linalg.eigh(np.corrcoef(values.T))
-    weight = np.abs(vectors[:, 0])
-    return list(names[weight > 0.01 * weight.max()]) if eigenvalues[0] < 1e-12 else []
+    weight = np.linalg.norm(vectors[:, eigenvalues < below], axis=1)
+    return list(names[weight > max(0.01, 3 * below**0.5) * weight.max()])

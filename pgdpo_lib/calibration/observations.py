@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from pgdpo_lib.calibration import availability
+from pgdpo_lib.calibration.availability import Dated
 from pgdpo_lib.calibration.cash import doubts_about, excess_columns, yearly_rates
 from pgdpo_lib.checks import listing, unique_names
 from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
@@ -57,9 +58,9 @@ class Periods:
 
 
 def by_period(
-    returns: pd.DataFrame | pd.Series,
-    risk_free: float | pd.Series | pd.DataFrame,
-    predictors: pd.Series | pd.DataFrame | None,
+    returns: Dated,
+    risk_free: float | Dated,
+    predictors: Dated | None,
     frequency: str | None,
     excess: bool | Sequence[Hashable] | None,
     rate_per: str | None,
@@ -126,7 +127,7 @@ def line_up(data: Periods) -> Observations:
     )
 
 
-def _frequency_as_read(returns: pd.DataFrame | pd.Series) -> str | None:
+def _frequency_as_read(returns: Dated) -> str | None:
     """The frequency the reader was told, for dates that show none themselves."""
     try:
         frequency_of(returns)
@@ -144,7 +145,7 @@ def _without_weekends(returns: pd.DataFrame) -> pd.DataFrame:
     return compounded(returns, is_closed) if is_closed.any() and only_weekends else returns
 
 
-def _numbers(data: pd.Series | pd.DataFrame, argument: str, most: int) -> pd.DataFrame:
+def _numbers(data: Dated, argument: str, most: int) -> pd.DataFrame:
     data = availability.dated_table(data, argument)
     if isinstance(data, pd.Series):
         data = data.to_frame(_DEFAULT_NAMES[argument] if data.name is None else data.name)
@@ -152,10 +153,8 @@ def _numbers(data: pd.Series | pd.DataFrame, argument: str, most: int) -> pd.Dat
         raise ValueError(f"{argument} must have 1 to {most:,} columns, not {data.shape[1]:,}")
     unique_names(argument, data.columns)
     if empty := list(data.columns[data.isna().all()]):
-        raise ValueError(
-            f"{argument} is empty for {listing(empty)}, which would lose all {len(data)} rows: "
-            "leave such columns out"
-        )
+        cause = f"{argument} is empty for {listing(empty)}, which would lose all {len(data)} rows"
+        raise ValueError(f"{cause}: leave such columns out")
     if text := [name for name, dtype in data.dtypes.items() if dtype.kind not in "fiu"]:
         raise ValueError(f"{argument} must hold only numbers, unlike {listing(text)}")
     data = data.astype(float)
@@ -213,8 +212,7 @@ def _losses(gaps: pd.DataFrame, is_kept: np.ndarray) -> str:
 def faults_in(returns: pd.DataFrame) -> list[str]:
     """The warnings of stale prices and splits that a file gets, less any that it got when read."""
     reading = returns.attrs.get("reading", {})
-    may_split = (
-        reading.get("kind") != "prices" and len(returns) > 1 and days_apart(returns.index) < 355
-    )
+    is_frequent = len(returns) > 1 and days_apart(returns.index) < 355
+    may_split = is_frequent and reading.get("kind") != "prices"
     found = (unadjusted_splits(returns) if may_split else []) + stale_values(returns)
     return [message for message in found if message not in reading.get("warnings", ())]

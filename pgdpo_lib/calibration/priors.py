@@ -92,9 +92,8 @@ def with_views(belief: Belief, views: Any, assets: list[Hashable]) -> Belief:
     if not isinstance(views, Mapping) or any(np.shape(view) != (2,) for view in views.values()):
         raise ValueError(f"{form}, not {views!r}")
     if unknown := [name for name in views if name not in assets]:
-        raise ValueError(
-            f"views has unknown names: {listing(unknown)}; known are {listing(assets)}"
-        )
+        known = listing(assets)
+        raise ValueError(f"views has unknown names: {listing(unknown)}; known are {known}")
     premia, doubts = floats("views", list(views.values())).reshape(-1, 2).T
     if (doubts < 0).any() or (np.abs(premia) >= 1).any():
         raise ValueError(f"{form}: 0.05 stands for 5%, and no deviation is negative. Got {views!r}")

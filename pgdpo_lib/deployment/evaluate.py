@@ -22,9 +22,10 @@ from pgdpo_lib.deployment.policy.ledger import first_holdings, trading_dates
 from pgdpo_lib.deployment.policy.simulation import require_room, single_state
 from pgdpo_lib.deployment.policy.storage import difference, signature
 from pgdpo_lib.deployment.solve import solve
+from pgdpo_lib.deployment.solver import Grid
 from pgdpo_lib.model import Domain, Market, Problem, States
 
-_FEW_PATHS = 192
+_FEW_PATHS, _MANY_STEPS = 192, 160
 
 
 @dataclass(frozen=True)
@@ -95,7 +96,8 @@ def evaluate(
             `trades_per_year`, `t` and `income`.
         seed: of the paths, and of any `solve`.
         paths: in antithetic pairs. If over ten assets are traded on dates, each path is slow, so a
-            number above 192 is cut to a sixth, but not below that.
+            number above 192 is cut to a sixth, but not below that. With over five factors, it
+            is likewise cut in proportion as the default steps exceed 160.
         steps: in time; by default at least 64, and more for long horizons and fast factors.
         guide: a policy solved for this problem, whose adjoint gives the upper bound. By default it
             is the policy itself if that qualifies, and else a fresh `solve` around the start.
@@ -124,19 +126,18 @@ def evaluate(
         held = first_holdings(problem, holdings, partial(guide._weights, start))
         own, trading = traded_value(policy, guide, held, count, plan)
         bound, name = traded_bound(guide, held, count, plan)
-        report = _report(own, own, bound, "", problem.horizon - t, 0.0)
+        report = _report([own, own, bound], "", problem.horizon - t, 0.0)
         return replace(report, bound=name, **trading)
     if start.wealth[0] <= (reserve := guide.field.axis.reserve(problem.horizon - t)):
-        raise ValueError(
-            f"wealth must exceed {reserve:.6g}, the cost of what must be consumed and left"
-        )
+        cause = "the cost of what must be consumed and left"
+        raise ValueError(f"wealth must exceed {reserve:.6g}, {cause}")
     domain = _around(problem, start, guide.domain)
     with np.errstate(all="ignore"):
         appraiser = Appraiser(problem, guide, domain, plan)
         own = appraiser.decoded if policy is guide and guide.hedges else appraiser.value_of(policy)
     obstacle = nonconvex_limit(problem, space.probes(domain))
-    estimates = own, appraiser.decoded, appraiser.bound
-    return _report(*estimates, obstacle, problem.horizon - t, space.resolution)
+    estimates = [own, appraiser.decoded, appraiser.bound]
+    return _report(estimates, obstacle, problem.horizon - t, space.resolution)
 
 
 def _plan(space: StateSpace, start: States, seed: int, paths: int, steps: int | None) -> Plan:
@@ -146,6 +147,8 @@ def _plan(space: StateSpace, start: States, seed: int, paths: int, steps: int | 
     if steps is None:
         yearly = max(space.steps_a_year, 4 * reversion(space.problem.market, start).max(initial=0))
         steps = min(1000, math.ceil(max(64, (horizon - t) * yearly)))
+        if start.factors.shape[1] not in Grid.budgets and paths > _FEW_PATHS:
+            paths = max(_FEW_PATHS, 2 * (paths * min(steps, _MANY_STEPS) // steps // 2))
     steps = whole("steps", steps, 2) + steps % 2
     require_room(paths, steps)
     end = horizon - space.last_days(horizon - t)
@@ -153,24 +156,20 @@ def _plan(space: StateSpace, start: States, seed: int, paths: int, steps: int | 
     return Plan(start, np.r_[t, times[1:]], paths, seed)
 
 
-def _report(
-    own: Estimate,
-    decoded: Estimate,
-    bound: Estimate,
-    obstacle: str,
-    time_left: float,
-    resolution: float,
-) -> Report:
-    """`resolution` is an error that both bounds share, so it is not in their gap."""
+def _report(estimates: list[Estimate], obstacle: str, years: float, resolution: float) -> Report:
+    """From the rule's value, the decoded rule's and the bound, with so many `years` left.
+
+    `resolution` is an error that both bounds share, so it is not in their gap.
+    """
+    own, decoded, bound = estimates
     if math.isinf(own.error):
-        raise ValueError(
-            "policy: its certainty equivalent is zero or overflows, so it cannot be evaluated"
-        )
+        cause = "its certainty equivalent is zero or overflows"
+        raise ValueError(f"policy: {cause}, so it cannot be evaluated")
     lower = math.exp(own.mean)
     if not obstacle and (math.isinf(bound.error) or bound.is_heavy_tailed):
         obstacle = "the guide is too rough at this start. Solve with a domain that contains it"
     # Half a bp a year, or what the sweep itself can miss near zero wealth.
-    negligible = max(0.5e-4 * max(time_left, 0.1), 10 * resolution)
+    negligible = max(0.5e-4 * max(years, 0.1), 10 * resolution)
     if doubt := _doubt(own, (decoded if obstacle else bound).mean, negligible):
         warnings.warn(
             f"evaluate cannot tell this policy's loss, which may be far from the one reported: "
@@ -181,7 +180,7 @@ def _report(
     if obstacle:
         warnings.warn(f"evaluate gives no upper bound, since {obstacle}", stacklevel=3)
         return Report(lower, lower_se, *[math.inf] * 4)
-    to_bp = 1e4 / time_left
+    to_bp = 1e4 / years
     upper = math.exp(bound.mean)
     gap = Estimate(bound.units - own.units, bias=math.hypot(own.bias, bound.bias))
     values = lower, lower_se, upper, upper * math.hypot(bound.error, resolution)

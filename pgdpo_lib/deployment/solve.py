@@ -3,13 +3,13 @@
 import warnings
 from functools import partial
 
-from pgdpo_lib.checks import whole
+from pgdpo_lib.checks import choice, whole
 from pgdpo_lib.deployment.extensions.assembly import discretise
 from pgdpo_lib.deployment.numerics import Jet
 from pgdpo_lib.deployment.policy import Policy, action_of
 from pgdpo_lib.deployment.solver import LEAST_AVERSION, Action, Decoder, harvest_sweep
 from pgdpo_lib.model import Domain, Problem, States
-from pgdpo_lib.model.market import MAX_ASSETS, MAX_FACTORS
+from pgdpo_lib.model.market import MAX_ASSETS
 
 MAX_HORIZON = 200
 
@@ -21,6 +21,7 @@ def solve(
     reference: object | None = None,
     max_rounds: int = 30,
     domain: Domain | None = None,
+    representation: str | None = None,
 ) -> Policy:
     """The optimal `Policy`, by the backward sweep of notebook 14.
 
@@ -38,6 +39,9 @@ def solve(
             `converged = False`; that is refused with income. Any larger number gives the optimum.
         domain: where the policy must be accurate; by default `Domain()`. It is fitted there and on
             a wide margin, and extrapolated beyond.
+        representation: of the adjoint in the factors. A "grid" follows the kinks that limits cause,
+            and takes up to five factors. A "quadratic" takes 100, in a `Market` with power utility
+            and fixed limits; see notebook 21. By default, the grid where it can serve.
 
     Example:
         >>> pg.solve(problem, seed=0).weights(t=0, wealth=1).round(2)
@@ -47,7 +51,8 @@ def solve(
     domain = Domain() if domain is None else domain
     _require_supported(problem, domain)
     seed, max_rounds = whole("seed", seed, 0), whole("max_rounds", max_rounds)
-    setting, grid = discretise(problem, domain, seed, max_rounds)
+    choice("representation", representation, (None, "grid", "quadratic"))
+    setting, grid = discretise(problem, domain, seed, max_rounds, representation)
     space, decode = setting.space, Decoder(setting, warm=True)
 
     def given(states: States, _: Jet) -> Action:
@@ -75,11 +80,8 @@ def _require_supported(problem: Problem, domain: Domain) -> None:
     for name, value, kind in (("problem", problem, Problem), ("domain", domain, Domain)):
         if not isinstance(value, kind):
             raise ValueError(f"{name} must be a {kind.__name__}, not {value!r}")
-    market = problem.market
-    for name, size, most, unit in (
-        ("horizon", problem.horizon, MAX_HORIZON, "years"),
-        ("market", whole("market n", market.n), MAX_ASSETS, "assets"),
-        ("market", whole("market k", market.k, 0), MAX_FACTORS, "factors"),
-    ):
-        if size > most:
-            raise ValueError(f"{name}: at most {most} {unit} are supported, not {size:g}")
+    whole("market k", problem.market.k, 0)  # the most that it may be depends on the grid
+    if (years := problem.horizon) > MAX_HORIZON:
+        raise ValueError(f"horizon: at most {MAX_HORIZON} years are supported, not {years:g}")
+    if (n := whole("market n", problem.market.n)) > MAX_ASSETS:
+        raise ValueError(f"market: at most {MAX_ASSETS} assets are supported, not {n}")

@@ -7,7 +7,7 @@ Export it in `__init__.pyi`, and let a file name it in `notebook/constraints_fro
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -325,3 +325,32 @@ def _between(labels: list[str], matrix: Array, lower: list[Any], upper: list[Any
         if not row.coefficients.any():
             raise ValueError(f"{row.label} has only zero coefficients")
         yield row
+
+
+KINDS = Affine, Leverage, VolatilityCap, TrackingError, Smooth
+
+
+class Cap(NamedTuple):
+    """sqrt((pi - centre)' Sigma (pi - centre)) <= limit"""
+
+    centre: Array
+    limit: float
+
+    @property
+    def kind(self) -> str:
+        return "TrackingError" if self.centre.any() else "VolatilityCap"
+
+    def risk(self, weights: Array, covariance: Array) -> Array:
+        """The left side, for weights (B, n)."""
+        gap = weights - self.centre
+        return np.sqrt(((gap @ covariance) * gap).sum(1))
+
+
+def caps_of(constraints: Sequence[Constraint], market: Diffusion) -> tuple[Cap, ...]:
+    """The tightest cap around cash, and the tightest around a benchmark."""
+    given = [(np.zeros(market.n), c.limit) for c in constraints if isinstance(c, VolatilityCap)]
+    given += [(c._centre(market), c.limit) for c in constraints if isinstance(c, TrackingError)]
+    tightest = {tuple(centre): limit for centre, limit in sorted(given, key=lambda cap: -cap[1])}
+    if sum(map(any, tightest)) > 1:
+        raise ValueError("constraints: every TrackingError must have the same benchmark")
+    return tuple(Cap(np.array(at), float(tightest[at])) for at in sorted(tightest, key=any))

@@ -3,21 +3,14 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from typing import Any, NamedTuple
+from typing import Any
 
 import daqp
 import numpy as np
 import scipy  # loads each of its parts on first use
 
 from pgdpo_lib.checks import Array, listing
-from pgdpo_lib.model.constraints import (
-    Affine,
-    Constraint,
-    Leverage,
-    Smooth,
-    TrackingError,
-    VolatilityCap,
-)
+from pgdpo_lib.model.constraints import KINDS, Affine, Cap, Constraint, Leverage, caps_of
 from pgdpo_lib.model.market import Diffusion, is_affine
 from pgdpo_lib.model.moving_bound import NO_BOUND, MovingBound
 from pgdpo_lib.model.states import States
@@ -27,22 +20,6 @@ DAQP_EQUALITY = 5  # daqp's code for a row that is always active
 
 _Row = tuple[Array, float, bool, str]  # coefficients, bound, whether an equality, label
 _Entry = tuple[int, int, int]  # a row, its column in a moving bound, and the sign that it takes
-
-
-class Cap(NamedTuple):
-    """sqrt((pi - centre)' Sigma (pi - centre)) <= limit"""
-
-    centre: Array
-    limit: float
-
-    @property
-    def kind(self) -> str:
-        return "TrackingError" if self.centre.any() else "VolatilityCap"
-
-    def risk(self, weights: Array, covariance: Array) -> Array:
-        """The left side, for weights (B, n)."""
-        gap = weights - self.centre
-        return np.sqrt(((gap @ covariance) * gap).sum(1))
 
 
 class InfeasibleError(ValueError):
@@ -81,9 +58,7 @@ class FeasibleSet:
         rows: list[_Row] = []
         moving: dict[MovingBound, list[_Entry]] = {}
         for constraint in constraints:
-            if not isinstance(
-                constraint, Affine | Leverage | VolatilityCap | TrackingError | Smooth
-            ):
+            if not isinstance(constraint, KINDS):
                 raise ValueError(f"constraints: {constraint!r} is not a constraint object")
             if not isinstance(constraint, Affine):
                 continue
@@ -101,13 +76,12 @@ class FeasibleSet:
                         rows.append((sign * row, sign * side, False, text))
         if len(rows) > MAX_ROWS:
             raise ValueError(f"constraints: at most {MAX_ROWS} rows are supported: got {len(rows)}")
-        leverage = min(
-            (float(c.limit) for c in constraints if isinstance(c, Leverage)), default=None
-        )
-        result = cls._from_rows(rows, market.n, leverage, _caps(constraints, market))
+        caps = caps_of(constraints, market)
+        leverages = [float(c.limit) for c in constraints if isinstance(c, Leverage)]
+        result = cls._from_rows(rows, market.n, min(leverages, default=None), caps)
         if result.leverage and (result.box[0] >= 0).all():  # without shorts it is a plain row
             total = (np.ones(market.n), result.leverage, False, result.labels[len(rows)])
-            result = cls._from_rows([*rows, total], market.n, None, result.caps)
+            result = cls._from_rows([*rows, total], market.n, None, caps)
         result.require_a_point()
         if is_affine(market):
             result.require_room_below_the_caps(market.covariance)
@@ -141,12 +115,22 @@ class FeasibleSet:
             )
         return self
 
+    @property
+    def moving_rows(self) -> list[int]:
+        return [row for entries in self.moving.values() for row, _, _ in entries]
+
+    def moving_bounds(self, states: States) -> Array:
+        """The bound of each of the `moving_rows` at each state."""
+        parts = [np.zeros((len(states), 0))]
+        for function, entries in self.moving.items():
+            _, columns, signs = np.transpose(entries)
+            parts.append(signs * function(states)[:, columns])
+        return np.hstack(parts)
+
     def bounds_at(self, states: States) -> Array:
         """The bound of each row at each state, (B, m)."""
         bounds = np.tile(self.bound, (len(states), 1))
-        for function, entries in self.moving.items():
-            rows, columns, signs = np.transpose(entries)
-            bounds[:, rows] = signs * function(states)[:, columns]
+        bounds[:, self.moving_rows] = self.moving_bounds(states)
         return bounds
 
     @property
@@ -298,16 +282,6 @@ class FeasibleSet:
             f"constraints could not be checked against the caps on risk (daqp code {flag}): the "
             "covariance is too badly conditioned, or the limits are almost contradictory"
         )
-
-
-def _caps(constraints: Sequence[Constraint], market: Diffusion) -> tuple[Cap, ...]:
-    """The tightest cap around cash, and the tightest around a benchmark."""
-    given = [(np.zeros(market.n), c.limit) for c in constraints if isinstance(c, VolatilityCap)]
-    given += [(c._centre(market), c.limit) for c in constraints if isinstance(c, TrackingError)]
-    tightest = {tuple(centre): limit for centre, limit in sorted(given, key=lambda cap: -cap[1])}
-    if sum(map(any, tightest)) > 1:
-        raise ValueError("constraints: every TrackingError must have the same benchmark")
-    return tuple(Cap(np.array(at), float(tightest[at])) for at in sorted(tightest, key=any))
 
 
 def _widest_margin(matrix: Array, bound: Array, equality: Array) -> Any:

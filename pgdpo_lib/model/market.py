@@ -5,6 +5,7 @@ from abc import ABC, abstractmethod
 from typing import Any, NamedTuple, TypeGuard
 
 import numpy as np
+import scipy  # loads each of its parts on first use
 import torch
 from torch import Tensor
 
@@ -22,7 +23,7 @@ from pgdpo_lib.checks import (
 from pgdpo_lib.model.states import States
 
 MAX_ASSETS = 2000
-MAX_FACTORS = 5
+MAX_FACTORS = 100
 
 
 class Coefficients(NamedTuple):
@@ -69,7 +70,7 @@ class Diffusion(ABC):
 class Factors:
     """Predictors dY = speed (mean - Y) dt + noise, which add `loading @ Y` to excess returns.
 
-    There may be 1 to 5.
+    There may be 1 to 100.
 
     Args:
         loading: (n, k), the yearly excess return that a unit of each factor adds.
@@ -99,10 +100,8 @@ class Factors:
         self.mean = aligned("mean", mean, (k,), (self.names,))
         self.covariance = _covariance("factor covariance", covariance, k, self.names)
         if ((rates := np.linalg.eigvals(_square(self.speed)).real) <= 0).any():
-            raise ValueError(
-                f"speed must be positive (for a matrix, its eigenvalues), so that factors revert: "
-                f"got {rates}. For factors that do not, subclass Diffusion"
-            )
+            cause = "speed must be positive (for a matrix, its eigenvalues), so that factors revert"
+            raise ValueError(f"{cause}: got {rates}. For factors that do not, subclass Diffusion")
         # These two are checked by the market, which knows the assets.
         self.loading, self.return_covariance = loading, return_covariance
 
@@ -241,6 +240,8 @@ def is_affine(market: Diffusion) -> TypeGuard[Market]:
 
 def long_run_covariance(speed: Array, noise: Array) -> Array:
     """The C that solves speed C + C speed' = noise."""
+    if len(speed) > 10:  # as one system, it would have k^4 entries
+        return scipy.linalg.solve_continuous_lyapunov(speed, noise)
     identity = np.eye(len(speed))
     system = np.kron(speed, identity) + np.kron(identity, speed)
     return np.linalg.solve(system, noise.ravel()).reshape(noise.shape)

@@ -69,7 +69,7 @@ class States(OwnsArrays):
         """One state, for an error message."""
         parts = [f"t = {self.t[index]:.4g}", f"wealth = {self.wealth[index]:.4g}"]
         if self.factors.size:
-            parts.append(f"factors = {np.array2string(self.factors[index], precision=4)}")
+            parts.append(f"factors = {np.array2string(self.factors[index], 200, 4, threshold=8)}")
         if self.income is not None:
             parts.append(f"income = {self.income[index]:.4g}")
         return f"state {index} ({', '.join(parts)})"

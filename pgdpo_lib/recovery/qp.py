@@ -12,8 +12,10 @@ from pgdpo_lib.checks import Array, floats
 from pgdpo_lib.model.feasible_set import DAQP_EQUALITY, FeasibleSet
 
 KKT_TOLERANCE = 1e-9
-_ROUNDING = 1e-12
+ROUNDING = 1e-12
+ABSENT = 1e30  # daqp's stand-in for no bound
 _STATES_AT_ONCE = 4096
+_MOST_TRIES = 200  # in the search for a cap's multiplier; the residual shows a failure
 _SINGULAR = 1e-13  # the share of an asset's variance that the others leave unexplained
 
 
@@ -27,6 +29,7 @@ class Solution(NamedTuple):
 
 # From linear terms, the share of the objective that they stand for, and which states they are.
 Solver = Callable[[Array, Array, Array], Solution]
+_Risk = Callable[[Array, Array], Array]  # multiplies weights by the covariance at some states
 
 
 class Batch(NamedTuple):
@@ -34,11 +37,11 @@ class Batch(NamedTuple):
 
     linear: Array  # (S, n)
     loading: Array | None = None  # (S, n, d), whose square is the Hessian
-    bound: Array | None = None  # (S, m)
+    bound: Array | None = None  # of the rows that move, as `FeasibleSet.moving_bounds` gives them
+    places: Array | None = None  # (S,): a state is like those that had its place in earlier calls
 
     def at(self, index: Array) -> "Batch":
-        linear, loading, bound = (part if part is None else part[index] for part in self)
-        return Batch(np.asarray(linear), loading, bound)
+        return Batch._make(part if part is None else part[index] for part in self)
 
     def risk(self, weights: Array, shared: Array) -> Array:
         """The Hessian times the weights, (S, n)."""
@@ -85,6 +88,11 @@ class QuadraticProgram:
         kept = FeasibleSet(matrix, bound, self._equality, ())
         self._tightest, _ = kept.tightest_bounds()
         self._general = np.flatnonzero(~kept.is_bound)
+        self._moving = np.searchsorted(self._rows, feasible.moving_rows)
+        self._source = np.argmax(matrix != 0, 1)  # where `_duals` finds each row's multiplier
+        self._source[self._general] = len(self._hessian) + np.arange(len(self._general))
+        is_used = np.isin(np.arange(len(bound)), self._tightest)  # else another bound is tighter
+        self._sign = np.where(kept.is_bound, is_used * self._matrix.sum(1), 1)
         self._keep_warm = keep_warm
         self._kept: daqp.Model | None = None
 
@@ -101,34 +109,42 @@ class QuadraticProgram:
         return solution
 
     def _solve_polyhedral(self, batch: Batch) -> Solution:
-        count, n = batch.linear.shape
-        split, shown = bool(self._feasible.leverage), len(self._feasible.row_labels)
-        weights, residual = np.empty((count, n)), np.empty(count)
-        multipliers = np.zeros((count, shown + split))
+        points, duals, residual = self._points(batch)
+        n, split = len(self._covariance), bool(self._feasible.leverage)
+        weights = points[:, :n] - points[:, n:] if split else points
+        lower, upper = self._box  # rounding must not leave a weight of -1e-17, or of 1e-17
+        weights = np.where(weights < lower + 1e-14, lower, weights)
+        np.copyto(weights, upper, where=weights > upper - 1e-14)
+        shown = len(self._feasible.row_labels) + split
+        named = np.searchsorted(self._rows, shown)
+        multipliers = duals[:, :named] / self._row_size[:named]
+        if named < shown:  # an equality that others imply has no price
+            implied = np.setdiff1d(np.arange(shown), self._rows)
+            multipliers = np.insert(multipliers, implied - np.arange(len(implied)), 0, axis=1)
+        return Solution(weights, multipliers, residual)
+
+    def _points(self, batch: Batch) -> tuple[Array, Array, Array]:
+        """The optimum in the solver's own variables, the duals of its rows, and the residuals."""
         order = _neighbours_in_order(batch.linear)
+        found, residual = np.empty((len(order), len(self._hessian))), np.empty(len(order))
+        prices = np.empty((len(order), len(self._bound)))
         workspace = self._kept or self._workspace(self._hessian, self._bound)
         self._kept = workspace if self._keep_warm else None
-        for first in range(0, count, _STATES_AT_ONCE):
+        for first in range(0, len(order), _STATES_AT_ONCE):
             part = order[first : first + _STATES_AT_ONCE]
             programs, scale, singular = self._scaled(batch.at(part))
             points, duals = self._run(workspace, programs)
             errors = self._residual(programs, points, duals)
-            for i in np.flatnonzero(~(errors < _ROUNDING)).tolist():
+            for i in np.flatnonzero(~(errors < ROUNDING)).tolist():
                 points[i], duals[i], errors[i] = self._repair(programs.one(i), duals[i])
                 self._kept = None  # it has drifted
-            weights[part] = points[:, :n] - points[:, n:] if split else points
+            found[part], prices[part] = points, duals * scale
             residual[part] = np.where(singular, np.inf, errors)
-            named = self._rows < shown + split
-            duals = duals * scale / self._row_size
-            multipliers[np.ix_(part, self._rows[named])] = duals[:, named]
-        lower, upper = self._box  # rounding must not leave a weight of -1e-17, or of 1e-17
-        np.copyto(weights, lower, where=weights < lower + 1e-14)
-        np.copyto(weights, upper, where=weights > upper - 1e-14)
-        return Solution(weights, multipliers, residual)
+        return found, prices, residual
 
     def _scaled(self, batch: Batch) -> tuple[_Scaled, Any, Any]:
         """The programs, the scale that was taken out of each, and whether each is singular."""
-        hessian, bound = self._hessian, self._bound
+        hessian = self._hessian
         scale: Any = self._scale
         singular: Any = False
         if batch.loading is not None:
@@ -137,24 +153,26 @@ class QuadraticProgram:
             covariance[singular] = np.eye(covariance.shape[1])
             scale = np.einsum("sii->si", covariance).mean(1, keepdims=True)
             hessian = self._feasible.polyhedron_hessian(covariance / scale[..., None])
-        if batch.bound is not None:
-            own = self._rows < batch.bound.shape[1]
-            bound = np.tile(bound, (len(batch.bound), 1))
-            bound[:, own] = batch.bound[:, self._rows[own]] / self._row_size[own]
-        terms = batch.linear / scale
-        terms = np.hstack([terms, -terms]) if self._feasible.leverage else terms
+        terms, bound = self._terms_and_bounds(batch, scale)
         return _Scaled(terms, hessian, bound), scale, singular
+
+    def _terms_and_bounds(self, batch: Batch, scale: Array | float) -> tuple[Array, Array]:
+        terms, bound = batch.linear / scale, self._bound
+        if batch.bound is not None:
+            bound, moving = np.tile(bound, (len(batch.bound), 1)), self._moving
+            bound[:, moving] = batch.bound / self._row_size[moving]
+        return np.hstack([terms, -terms]) if self._feasible.leverage else terms, bound
 
     def _sides(self, bound: Array) -> tuple[Array, Array]:
         """daqp's upper and lower limits: those of the variables, then those of general rows."""
-        absent = np.full((*bound.shape[:-1], 1), 1e30)
+        absent = np.full((*bound.shape[:-1], 1), ABSENT)
         below, above = (np.append(bound, absent, -1)[..., rows] for rows in self._tightest)
         general = bound[..., self._general]
-        lower = np.where(self._equality[self._general], general, -1e30)
+        lower = np.where(self._equality[self._general], general, -ABSENT)
         return np.append(above, general, -1).copy(), np.append(-below, lower, -1).copy()
 
     def _workspace(
-        self, hessian: Array, bound: Array, tolerance: float = _ROUNDING
+        self, hessian: Array, bound: Array, tolerance: float = ROUNDING
     ) -> daqp.Model | None:
         if not len(bound):
             return None
@@ -170,7 +188,7 @@ class QuadraticProgram:
 
     def _run(self, workspace: daqp.Model | None, programs: _Scaled) -> tuple[Array, Array]:
         terms, hessian, bound = programs
-        (count, size), rows = terms.shape, len(self._bound)
+        count, size = terms.shape
         if workspace is None:
             if hessian.ndim == 3:
                 return np.linalg.solve(hessian, terms[..., None])[..., 0], np.zeros((count, 0))
@@ -190,12 +208,13 @@ class QuadraticProgram:
             # A failed answer goes to `_repair`, where its multipliers are only a hint.
             answers += np.full(size, np.nan) if is_stale or flag <= 0 else point, info["lam"]
         found = np.concatenate(answers).reshape(len(answers) // 2, -1)[is_new.cumsum() - 1]
-        points, on_bounds, on_rows = np.hsplit(found, [size, 2 * size])
-        duals = np.zeros((count, rows + 1))  # the spare column takes the absent bounds
-        duals[:, self._tightest[0]] = (-on_bounds).clip(0)
-        duals[:, self._tightest[1]] = on_bounds.clip(0)
-        duals[:, self._general] = on_rows
-        return points, duals[:, :rows]
+        return found[:, :size], self._duals(found[:, size:])
+
+    def _duals(self, signed: Array) -> Array:
+        """One a row, from daqp's multipliers: one a variable, and then one a general row."""
+        duals = signed.take(self._source, 1)
+        duals *= self._sign
+        return np.maximum(duals, np.where(self._equality, -np.inf, 0), out=duals)
 
     def _repair(self, program: _Scaled, dual: Array) -> tuple[Array, Array, float]:
         """The best answer that fresh solves give at a state where the warm start fell short.
@@ -204,14 +223,14 @@ class QuadraticProgram:
         interior, it can look like infeasibility: a looser search then finds the active set.
         """
         attempts = []
-        for tolerance in (None, _ROUNDING, 1e-10, 1e-8, 1e-6, 1e-4):
+        for tolerance in (None, ROUNDING, 1e-10, 1e-8, 1e-6, 1e-4):
             if tolerance:
                 fresh = self._workspace(program.hessian, program.bound, tolerance)
                 dual = self._run(fresh, program)[1][0]
             points, duals = self._polish(program, dual)
             error = np.nan_to_num(self._residual(program, points, duals)[0], nan=np.inf)
             attempts.append((points[0], duals[0], float(error)))
-            if error < _ROUNDING:
+            if error < ROUNDING:
                 break
         return min(attempts, key=lambda attempt: attempt[2])
 
@@ -255,55 +274,69 @@ def attempt(program: QuadraticProgram, batch: Batch) -> Solution:
     count = len(batch.linear)
     solve: Solver = uncapped
     for centre, limit in caps:
-        solve = partial(below_the_cap, solve, risk, centre, np.full(count, limit))
+        solve = partial(below_the_cap, solve, risk, (centre, np.full(count, limit)))
     return solve(batch.linear, np.ones((count, 1)), np.arange(count))
 
 
 def below_the_cap(
-    solve: Solver,
-    risk: Callable[[Array, Array], Array],
-    centre: Array,
-    limits: Array,
-    linear: Array,
-    share: Array,
-    states: Array,
+    solve: Solver, risk: _Risk, limits: tuple, linear: Array, share: Array, states: Array
 ) -> Solution:
-    """Make a `Solver` keep one more cap. `risk` multiplies by the covariance at some states.
+    """Make a `Solver` keep one more cap, whose `limits` are its centre and its size at each state.
 
     The cap's multiplier only shrinks the objective towards the centre, so search for that one
     number. On each active set, the variance is linear in its square.
     """
-    from scipy.optimize.elementwise import find_root
-
-    cap, pull = limits[states], risk(np.broadcast_to(centre, linear.shape), states)
+    centre, cap = limits[0], limits[1][states]
+    pull = risk(np.broadcast_to(centre, linear.shape), states)
 
     def excess(square: Array, at: Array) -> tuple[Array, Solution]:
         shrink = np.sqrt(square)[:, None]
-        solution = solve(
-            shrink * linear[at] + (1 - shrink) * pull[at], shrink * share[at], states[at]
-        )
+        shrunk = shrink * linear[at] + (1 - shrink) * pull[at]
+        solution = solve(shrunk, shrink * share[at], states[at])
         gap = solution.weights - centre
         return ((risk(gap, states[at]) * gap).sum(1) / cap[at] ** 2 - 1) / 2, solution
 
     miss, (weights, multipliers, residual) = excess(np.ones(len(cap)), np.arange(len(cap)))
     multipliers = np.column_stack([multipliers, np.zeros(len(weights))])
-    if (over := np.flatnonzero(miss > 1e-13)).size:
-        options = {"args": (over,), "tolerances": {"fatol": 1e-13}}
-        root = find_root(lambda *at: excess(*at)[0], (0.0, 1.0), **options)
-        square = np.fmin(root.x, 1)  # NaN where rounding alone had passed the cap
-        (miss, capped), shrink = excess(square, over), np.sqrt(square)
-        weights[over] = capped.weights
-        residual[over] = np.maximum(capped.residual, np.abs(miss))
-        multipliers[over, :-1] = capped.multipliers / shrink[:, None]
-        multipliers[over, -1] = (1 / shrink - 1) * cap[over]
+    over = np.flatnonzero(miss > ROUNDING / 10)
+
+    def keep(square: Array, index: Array) -> Array:
+        (miss, capped), at, shrink = excess(square, over[index]), over[index], np.sqrt(square)
+        weights[at], residual[at] = capped.weights, np.maximum(capped.residual, np.abs(miss))
+        multipliers[at, :-1] = capped.multipliers / shrink[:, None]
+        multipliers[at, -1] = (1 / shrink - 1) * cap[at]
+        return miss
+
+    # The first try is exact if the weights only scale down, at the Sharpe ratio that they have.
+    ratio, earned = 1 + 2 * miss[over], ((linear - pull) * (weights - centre)).sum(1)[over]
+    _search(keep, ratio * (cap[over] ** 2 / np.maximum(earned, ratio * cap[over] ** 2)) ** 2)
     return Solution(weights, multipliers, residual)
 
 
+def _search(miss_at: Callable[[Array, Array], Array], x: Array) -> None:
+    """Call rising functions, by index, until each is zero: by the secant, from -1/2 at 0 and `x`.
+
+    That is exact on a straight piece. scipy's searches took three times as many calls, since a
+    root can be tiny and the function flat above it. So the bracket (0, 1) is halved in logarithms.
+    """
+    index, low, high, last, last_miss = np.arange(len(x)), 0 * x, 1 + 0 * x, 0 * x, 0 * x - 0.5
+    for attempt in range(_MOST_TRIES):
+        if not len(index):
+            return
+        miss = miss_at(x, index)
+        low, high = np.where(miss < 0, x, low), np.where(miss < 0, high, x)
+        with np.errstate(all="ignore"):
+            secant = x - miss * (x - last) / (miss - last_miss)
+        is_sound = (low < secant) & (secant < high) & (attempt % 4 < 3 or attempt < 8)
+        middle = np.sqrt(high * np.where(low, low, high / 100))
+        is_open = (np.abs(miss) > ROUNDING / 10) & (high - low > 1e-15 * high)
+        parts = index, np.where(is_sound, secant, middle), low, high, x, miss
+        index, x, low, high, last, last_miss = (part[is_open] for part in parts)
+
+
 def unsolved(residual: float) -> str:
-    return (
-        f"was not solved (KKT residual {residual:.1e}): the covariance is too badly conditioned, "
-        "or the constraints are almost contradictory"
-    )
+    cause = "the covariance is too badly conditioned, or the constraints are almost contradictory"
+    return f"was not solved (KKT residual {residual:.1e}): {cause}"
 
 
 def is_singular(covariance: Array) -> Array:

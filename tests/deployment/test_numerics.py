@@ -5,6 +5,8 @@ import math
 import numpy as np
 import pytest
 
+from pgdpo_lib.deployment.numerics import Covariance
+from pgdpo_lib.deployment.numerics.basis import STRAIGHT, Basis, Warp
 from pgdpo_lib.deployment.numerics.bdf import History, UnresolvedError, integrate
 from pgdpo_lib.deployment.numerics.differences import central_stencils, edge_stencils
 
@@ -80,3 +82,31 @@ def test_differences_are_exact_for_what_they_promise():
     np.testing.assert_allclose(
         applied(edge_stencils(nodes, nodes[-1], 0.5), np.exp(nodes / 2)), root
     )
+
+
+@pytest.mark.parametrize("shared", [True, False])
+def test_the_derivatives_of_a_basis_match_differences(shared):
+    rng, h = np.random.default_rng(0), 1e-5
+    warp = Warp(np.array([0.7, STRAIGHT, 2.0]), np.array([0.3, 0, -1]))
+    basis = Basis(rng.normal(size=3), rng.normal(size=(3, 3)), rng.normal(size=(9, 3)), warp)
+    y, weights = rng.normal(size=(20, 3)), rng.normal(size=(1 if shared else 20, 2, basis.size))
+    _, slopes, curvatures = basis.derivatives(y, weights, curved=2)
+    for j, step in enumerate(h * np.eye(3)):
+        above, below = (basis.derivatives(y + side * step, weights, 0) for side in (1, -1))
+        np.testing.assert_allclose((above[0] - below[0]) / (2 * h), slopes[..., j], 1e-6, 1e-6)
+        np.testing.assert_allclose((above[1] - below[1]) / (2 * h), curvatures[..., j], 1e-6, 1e-6)
+
+
+@pytest.mark.parametrize("shared", [True, False])
+@pytest.mark.parametrize("rank", [2, 5])
+def test_a_covariance_in_parts_acts_as_the_whole_matrix(shared, rank):
+    rng = np.random.default_rng(0)
+    loadings, slope = rng.normal(size=(6, 5, rank)), rng.normal(size=(6, 5))
+    loadings[:, 1:] = loadings[0, 1:] if shared else loadings[:, 1:]
+    whole, curvature = loadings @ loadings.mT, slope[:, :, None] * slope[:, None]
+    parts = Covariance(whole[:, 0], whole[0, 1:, 1:] if shared else whole[:, 1:, 1:])
+    np.testing.assert_allclose(parts.whole(), whole)
+    np.testing.assert_allclose(parts.with_slope(slope), (whole @ slope[..., None])[..., 0])
+    np.testing.assert_allclose(parts.convexity(curvature), (whole * curvature).sum((1, 2)) / 2)
+    root = np.stack([parts.root().shocks(np.tile(unit, (6, 1))) for unit in np.eye(5)], 2)
+    np.testing.assert_allclose(root @ root.mT, whole, atol=1e-9)

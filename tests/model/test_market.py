@@ -59,8 +59,8 @@ def test_impossible_factors_are_refused():
         pg.Market(0.05, 0.04, factors=pg.Factors(0.1, 1, 0, 0.01, 0.03))
     with pytest.raises(ValueError, match="speed must be positive"):
         pg.Factors(0.1, 0, 0, 0.01, 0)
-    with pytest.raises(ValueError, match="1 to 5"):
-        pg.Factors(np.ones((1, 6)), np.ones(6), np.zeros(6), np.eye(6), np.zeros((1, 6)))
+    with pytest.raises(ValueError, match="1 to 100"):
+        pg.Factors(np.ones((1, 101)), np.ones(101), np.zeros(101), np.eye(101), np.zeros((1, 101)))
 
 
 def test_brownian_loadings_give_back_the_covariances(random_market):

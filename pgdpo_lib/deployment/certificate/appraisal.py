@@ -40,7 +40,10 @@ class Appraiser:
                 f"guide: its value cannot be resolved once about {error.when:.3g} years are left. "
                 "Solve with a domain that contains the start, or bound the weights"
             ) from None
-        self.decoded, self.bound = bounds(self._valuation, guide.field, decode, self._best, plan)
+        self.decoded, self.bound = bounds(self._valuation, guide.field, decoder, self._best, plan)
+        # A quadratic misses the kinks of every rule about alike, which casts no doubt on any.
+        self._misfit = 0.0 if self._grid.follows_kinks else self.decoded.mean - self.decoded.swept
+        self.decoded = self.decoded._replace(swept=self.decoded.swept + self._misfit)
 
     def value_of(self, policy: object) -> Estimate:
         """The value of any rule."""
@@ -50,7 +53,7 @@ class Appraiser:
 
         def summary(states: States) -> Array:
             motion, rate, _ = act(states, False)
-            return np.column_stack([motion.premium, motion.covariance[:, 0], rate])
+            return np.column_stack([motion.premium, motion.covariance.first, rate])
 
         needs_wealth = not grid.has_wealth and varies_with_scale(summary, space.probes(grid.domain))
         grid = grid.with_wealth() if needs_wealth else grid
@@ -81,4 +84,5 @@ class Appraiser:
         harm -= np.median(harm, 1, keepdims=True)
         # A pushed path that almost pays for its rarity has neighbours, never drawn, that do.
         has_tail = bool((harm + np.log(track.likelihood) / 2 > _DOMINANT).any())
+        estimate = estimate._replace(swept=estimate.swept + self._misfit)
         return estimate._replace(is_heavy_tailed=estimate.is_heavy_tailed or has_tail)

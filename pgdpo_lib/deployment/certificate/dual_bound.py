@@ -20,20 +20,25 @@ import numpy as np
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.certificate.estimate import STRIDES, Estimate, Track, corrected, paired
 from pgdpo_lib.deployment.certificate.sampling import Plan, follow
-from pgdpo_lib.deployment.certificate.value import Feedback, Valuation
+from pgdpo_lib.deployment.certificate.value import Valuation
 from pgdpo_lib.deployment.numerics import Field
-from pgdpo_lib.deployment.solver import Point, Setting, adjoint_equation
+from pgdpo_lib.deployment.solver import Action, Decoder, Point, Setting, adjoint_equation
+from pgdpo_lib.model import States
 
 
 def bounds(
-    valuation: Valuation, adjoint: Field, decode: Feedback, value: Field, plan: Plan
+    valuation: Valuation, adjoint: Field, decoder: Decoder, value: Field, plan: Plan
 ) -> tuple[Estimate, Estimate]:
     """The value of the rule that is decoded from `adjoint`, which `value` fits, and the bound."""
     setting, preferences = valuation.setting, valuation.setting.preferences
-    tracked, priced = [], []
+    tracked, priced, jets = [], [], []
+
+    def decode(states: States, _checked: object) -> Action:
+        jets.append(setting.space.jet(adjoint, states, second=True))
+        return decoder(states, jets[-1])
+
     for visit in follow(valuation, decode, value, plan):
-        states, action, chi, _ = visit
-        psi = setting.space.jet(adjoint, states, second=True)
+        (states, action, chi, _), psi = visit, jets.pop()
         residual = psi.time_slope - adjoint_equation(setting, Point(states, psi, action)).change
         unit = preferences.worth(chi) + np.log(valuation.annuity(states.t))  # log dV / d chi
         rewards = (reward(setting, states, action.rate) for reward in setting.rewards)

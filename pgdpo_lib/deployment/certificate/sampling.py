@@ -12,8 +12,8 @@ import numpy as np
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.certificate.value import Feedback, Valuation
-from pgdpo_lib.deployment.dynamics import Step, root_of
-from pgdpo_lib.deployment.numerics import Field
+from pgdpo_lib.deployment.dynamics import Step
+from pgdpo_lib.deployment.numerics import Field, Root
 from pgdpo_lib.deployment.solver import Action
 from pgdpo_lib.model import States
 from pgdpo_lib.progress import progress
@@ -70,16 +70,17 @@ class _Pushes:
         ratio = 1 / (paths - pushed + rest * np.exp(top.astype(float)))
         return ratio / ratio.mean()
 
-    def push(self, step: int, h: float, states: States, root: Array, normals: Array) -> None:
+    def push(self, step: int, h: float, states: States, root: Root, normals: Array) -> None:
         """Shift the pushed paths' `normals` in place."""
         point = np.column_stack([np.log(states.wealth), states.factors])
         is_free = (self._reach[0] < point) & (point < self._reach[1])
-        root = root[:, : point.shape[1]]  # wealth and the market's factors
-        direction = is_free[..., None] * root / np.linalg.norm(root, axis=2)[..., None].clip(1e-150)
+        deviation = root.deviations()[:, : point.shape[1]]  # of wealth and the market's factors
+        unit = is_free / deviation.clip(1e-150)
         shift = np.sqrt(h) * self._speed * ((self._window[0] <= step) & (step < self._window[1]))
-        normals[self.paths] += shift[:, None] * direction[self.paths, self._axis]
-        spread = np.eye(root.shape[1])[:, self._axis] * shift
-        along, length = np.einsum("bid,bd->bi", direction, normals), (direction**2).sum(2)
+        pushed = self.paths, self._axis
+        normals[self.paths] += (shift * unit[pushed])[:, None] * root.rows(*pushed)
+        spread = np.eye(point.shape[1])[:, self._axis] * shift
+        along, length = root.shocks(normals)[:, : point.shape[1]] * unit, (deviation * unit) ** 2
         scores, sizes = np.hstack([along, length]), np.vstack([spread, -(spread**2) / 2])
         self._log_ratio += scores.astype(np.float32) @ sizes.astype(np.float32)
 
@@ -101,14 +102,14 @@ def follow(
         action, chi = act(states, is_ordinary), space.jet(value, states, second=True)
         side = valuation.equation(states, chi, action)
         residual = side.change - chi.time_slope
-        variance = np.einsum("bi,bij,bj->b", chi.slope, side.covariance, chi.slope)
+        variance = (side.covariance.with_slope(chi.slope) * chi.slope).sum(1)
         growth = (1 - aversion(chi.value)) * residual + side.decay
         growth -= aversion(chi.value, 1) * variance / 2
         yield Visit(states, action, chi.value, (residual, growth, pushes.likelihood()))
         if j + 1 == len(times):
             return
-        h, root = times[j + 1] - times[j], root_of(side.covariance)
-        half = rng.standard_normal((plan.paths // 2, root.shape[1]))
+        h, root = times[j + 1] - times[j], side.covariance.root()
+        half = rng.standard_normal((plan.paths // 2, root.first.shape[1]))
         step = Step(side.drift, root, np.vstack([half, -half]))
         pushes.push(j, h, states, root, step.normals)
         spent = valuation.affordable(states, action.rate) * states.wealth

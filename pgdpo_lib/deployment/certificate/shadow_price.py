@@ -22,10 +22,10 @@ from pgdpo_lib.deployment.certificate.sampling import Plan
 from pgdpo_lib.deployment.certificate.traded_value import payment_masses, power_mean
 from pgdpo_lib.deployment.policy import Policy
 from pgdpo_lib.deployment.policy.ledger import WEEKLY, dates_in
+from pgdpo_lib.deployment.solver.pivoting import PivotingProgram
 from pgdpo_lib.deployment.trading import Period
 from pgdpo_lib.model import States
 from pgdpo_lib.progress import progress
-from pgdpo_lib.recovery.qp import QuadraticProgram
 
 
 def traded_bound(guide: Policy, held: Array, count: int, plan: Plan) -> tuple[Estimate, str]:
@@ -56,7 +56,7 @@ def _bound(
     gamma = problem.risk_aversion("costs")
     period, paths = Period(market, times[1] - times[0]), 2 * pairs
     root, rng = period.return_root, np.random.default_rng([seed, 1])
-    program = QuadraticProgram(market.covariance, problem.feasible, keep_warm=True)
+    program = PivotingProgram(market.covariance, problem.feasible)
     inverse = np.linalg.solve(root @ root.T, root)
     swings, turns = _swings(guide, period, times, size)
     phase = np.tile(_first_phase(guide, start, held), (paths, 1))

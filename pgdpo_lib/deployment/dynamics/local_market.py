@@ -7,6 +7,7 @@ import numpy as np
 import torch
 
 from pgdpo_lib.checks import Array
+from pgdpo_lib.deployment.numerics.covariance import Covariance, times
 from pgdpo_lib.model import States
 from pgdpo_lib.model.market import Coefficients, Diffusion, coefficients_at, interior_of, is_affine
 
@@ -15,12 +16,13 @@ _NUMBERS_AT_ONCE = 2**20  # larger blocks of loadings fall out of the processor'
 
 
 class Motion(NamedTuple):
-    """All that the law of wealth and factors needs to know of a portfolio, at B states."""
+    """A portfolio at B states, with all that the law of wealth and factors needs of it."""
 
     risk_free: Array  # (B,)
     premium: Array  # pi'alpha, (B,)
     factor_drift: Array  # (B, k)
-    covariance: Array  # of the portfolio's return and the factors, (B, 1 + k, 1 + k)
+    weights: Array  # pi, (B, n)
+    covariance: Covariance  # of the portfolio's return and the factors
 
 
 class Local(NamedTuple):
@@ -37,18 +39,17 @@ class Local(NamedTuple):
         """Sigma_RY times `slope` (B, k)."""
         if self.loading.ndim == self.factor_loading.ndim == 2:
             return slope @ (self.factor_loading @ self.loading.T)
-        return _times(_times(slope, self.factor_loading), self.loading.mT)
+        return times(times(slope, self.factor_loading), self.loading.mT)
 
     def motion(self, weights: Array) -> Motion:
-        exposure, noise = _times(weights, self.loading), self.factor_loading
-        covariance = np.empty((len(weights), 1 + noise.shape[-2], 1 + noise.shape[-2]))
-        covariance[:, 0, 0] = np.einsum("bd,bd->b", exposure, exposure)
-        covariance[:, 0, 1:] = covariance[:, 1:, 0] = _times(exposure, noise.mT)
-        covariance[:, 1:, 1:] = noise @ noise.mT
+        exposure, noise = times(weights, self.loading), self.factor_loading
+        variance, factors = np.einsum("bd,bd->b", exposure, exposure), noise @ noise.mT
         if self.last_variance is not None:
-            covariance[:, -1, -1] = self.last_variance
+            factors = factors + np.zeros((len(weights), 1, 1))
+            factors[:, -1, -1] = self.last_variance
+        covariance = Covariance(np.column_stack([variance, times(exposure, noise.mT)]), factors)
         premium = np.einsum("bn,bn->b", weights, self.excess_return)
-        return Motion(self.risk_free, premium, self.factor_drift, covariance)
+        return Motion(self.risk_free, premium, self.factor_drift, weights, covariance)
 
 
 def in_blocks(market: Diffusion, states: States) -> Iterator[tuple[slice, Local]]:
@@ -68,16 +69,19 @@ def in_cash(market: Diffusion, states: States) -> Motion:
 
 
 def joined(blocks: list[Motion]) -> Motion:
-    return Motion(*map(np.concatenate, zip(*blocks, strict=True)))
+    if len(blocks) == 1:
+        return blocks[0]
+    *parts, covariances = zip(*blocks, strict=True)
+    factors = covariances[0].factors
+    if factors.ndim > 2 or not all(np.array_equal(factors, part.factors) for part in covariances):
+        factors = np.concatenate([part.whole()[:, 1:, 1:] for part in covariances])
+    covariance = Covariance(np.concatenate([part.first for part in covariances]), factors)
+    return Motion._make([*map(np.concatenate, parts), covariance])
 
 
 def inside(market: Diffusion, factors: Array) -> Array:
     """The nearest factors strictly inside the support."""
     return factors if market.support is None else factors.clip(*interior_of(market))
-
-
-def _times(rows: Array, matrix: Array) -> Array:
-    return rows @ matrix if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]
 
 
 def _coefficients(market: Diffusion, states: States) -> Local:
@@ -113,7 +117,6 @@ def _coefficients(market: Diffusion, states: States) -> Local:
             )
         arrays[i] = array if len(shape) == 2 else np.broadcast_to(array, (count, *shape))
     if arrays[2].ndim == 3 and n > MAX_MOVING_ASSETS and count > 1:
-        raise ValueError(
-            f"market: a covariance that moves may have at most {MAX_MOVING_ASSETS} assets, not {n}"
-        )
+        limit = f"a covariance that moves may have at most {MAX_MOVING_ASSETS} assets"
+        raise ValueError(f"market: {limit}, not {n}")
     return Local(*arrays)

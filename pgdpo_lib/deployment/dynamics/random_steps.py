@@ -5,21 +5,8 @@ from scipy.special import exprel
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.dynamics.local_market import in_cash, inside
+from pgdpo_lib.deployment.numerics.covariance import times
 from pgdpo_lib.model import Diffusion, States, support_of
-
-
-def root_of(covariance: Array) -> Array:
-    """Loadings (B, 1 + k, 1 + k) on normals of which the first k alone drive the factors.
-
-    So any two policies meet the same factors. This is Cholesky's method, allowing singular input.
-    """
-    rest, root, size = covariance.copy(), np.zeros_like(covariance), covariance.shape[1]
-    for column, row in enumerate([*range(1, size), 0]):
-        variance = rest[:, row, row, None]
-        is_new = variance > 1e-13 * covariance[:, row, row, None]
-        root[:, :, column] = loading = rest[:, row] / np.sqrt(np.where(is_new, variance, np.inf))
-        rest -= loading[:, :, None] * loading[:, None]
-    return root
 
 
 def reversion(market: Diffusion, states: States) -> Array:
@@ -37,7 +24,7 @@ def reversion(market: Diffusion, states: States) -> Array:
 def move_factors(
     market: Diffusion, states: States, h: float, drift: Array, root: Array, normals: Array
 ) -> Array:
-    """Factors (B, k) after `h` years, with loadings `root` (B, k, d) on `normals` (B, d).
+    """Factors (B, k) after `h` years, with loadings `root` (k, d) or (B, k, d) on `normals` (B, d).
 
     Each one's own reversion is integrated exactly. Towards an edge of the support, the step is
     lognormal with the same mean and variance.
@@ -47,12 +34,12 @@ def move_factors(
     pull = h * reversion(market, states)
     root = np.sqrt(h * exprel(-2 * pull))[:, None] * root
     mean = states.factors + h * exprel(-pull) * drift
-    noise = np.einsum("bkd,bd->bk", root, normals)
+    noise = times(normals, root.mT)
     if market.support is None:
         return mean + noise
     lowest, highest = support_of(market)
     mean = mean.clip(*(0.75 * edge + 0.25 * states.factors for edge in (lowest, highest)))
-    spread = np.linalg.norm(root, axis=2).clip(1e-300)
+    spread = np.linalg.norm(root, axis=-1).clip(1e-300)
     mean = inside(market, mean)
     room = np.where(mean - lowest < highest - mean, mean - lowest, mean - highest)
     room = room.clip(-1e6 * spread, 1e6 * spread)

@@ -10,7 +10,7 @@ from scipy.stats import qmc
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.dynamics.local_market import Local, Motion, in_blocks, inside, joined
 from pgdpo_lib.deployment.dynamics.random_steps import move_factors
-from pgdpo_lib.deployment.numerics import Field, Jet, WealthAxis
+from pgdpo_lib.deployment.numerics import Field, Jet, Root, WealthAxis
 from pgdpo_lib.model import Domain, Problem, States, support_of
 
 _PROBES = 256
@@ -20,8 +20,8 @@ class Step(NamedTuple):
     """The law of log cushion and factors over one step, before any inflow or consumption."""
 
     drift: Array  # (B, 1 + k)
-    root: Array  # (B, 1 + k, d), the loadings on the normals
-    normals: Array  # (B, d)
+    root: Root
+    normals: Array  # (B, 1 + k)
 
 
 class StateSpace:
@@ -85,9 +85,9 @@ class StateSpace:
     def _shocked(self, states: States, h: float, step: Step) -> tuple[Array, Array]:
         """The market's factors after `h` years, and the rise in each coordinate by Euler's rule."""
         market, (drift, root, normals) = self.problem.market, step
-        own = slice(1, 1 + market.k)
-        factors = move_factors(market, states, h, drift[:, own], root[:, own], normals)
-        return factors, h * drift + np.sqrt(h) * np.einsum("bid,bd->bi", root, normals)
+        own = drift[:, 1 : 1 + market.k], root.factors[..., : market.k, :]
+        factors = move_factors(market, states, h, *own, normals)
+        return factors, h * drift + np.sqrt(h) * root.shocks(normals)
 
     # The rest matters only where wealth can reach zero, which here it cannot.
 

@@ -133,7 +133,7 @@ def income_term(setting: Setting, at: Point) -> Term:
     That is large near zero wealth, if no limit stops the weights from growing like 1 / gamma_V.
     """
     psi, motion = at.psi, at.action.motion
-    returns, aversion = motion.covariance[:, 0], (-psi.slope[:, 0]).clip(LEAST_AVERSION)
+    returns, aversion = motion.covariance.first, (-psi.slope[:, 0]).clip(LEAST_AVERSION)
     risk = aversion * returns[:, 0]
     rent = motion.premium + (returns[:, 1:] * psi.slope[:, 1:]).sum(1) - risk  # nu'b
     freedom = (aversion > LEAST_AVERSION) * risk / (risk + np.abs(rent) + 1e-300)
@@ -145,10 +145,8 @@ def require_scaling(
 ) -> None:
     """With income, the answer must depend on money only through wealth over income."""
     if not preferences.gamma:
-        raise ValueError(
-            f"utility: with income it must be a power, such as CRRA, which "
-            f"{type(problem.utility).__name__} is not"
-        )
+        cause = "utility: with income it must be a power, such as CRRA"
+        raise ValueError(f"{cause}, which {type(problem.utility).__name__} is not")
     if needs_wealth:
         raise ValueError(
             "constraints: with income, a limit on weights or consumption may depend on time and "

@@ -11,7 +11,7 @@ import numpy as np
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.extensions.income import BROKE, IncomeSpace, to_ratio, with_salary
-from pgdpo_lib.deployment.numerics import Field, Jet, RightSide, WealthAxis
+from pgdpo_lib.deployment.numerics import Covariance, Field, Jet, RightSide, WealthAxis
 from pgdpo_lib.deployment.numerics.differences import edge_stencils, stretched_nodes
 from pgdpo_lib.deployment.solver import Setting, best_rate
 from pgdpo_lib.deployment.solver.grid import Budget, Equation, Grid
@@ -66,7 +66,7 @@ class IncomeGrid(Grid):
             psi.curvature[bound] += np.multiply.outer(change / 2, np.outer(ratio, ratio))
             side = adjoint(states, psi)
             # There the equation responds to psi itself, and no longer to its neighbour.
-            response = side.drift[bound] @ ratio + ratio @ side.covariance[bound] @ ratio / 4
+            response = (side.drift + side.covariance.whole() @ ratio / 4)[bound] @ ratio
             side.decay[bound] += response / 2
             side.drift[bound, 0] -= response
             return side
@@ -79,8 +79,10 @@ class IncomeGrid(Grid):
         matrix, log_salary = to_ratio(self.problem.market.k), np.log(self._salary)
 
         def in_ratio(states: States, jet: Jet) -> RightSide:
-            change, decay, drift, covariance = equation(states, with_salary(jet, power, log_salary))
-            return RightSide(change, decay, drift @ matrix.T, matrix @ covariance @ matrix.T)
+            side = equation(states, with_salary(jet, power, log_salary))
+            whole = matrix @ side.covariance.whole() @ matrix.T
+            covariance = Covariance(whole[:, 0], whole[:, 1:, 1:])
+            return side._replace(drift=side.drift @ matrix.T, covariance=covariance)
 
         return super().sweep(in_ratio, final - power * log_salary, power, *options, **named)
 

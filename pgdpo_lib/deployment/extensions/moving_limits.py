@@ -14,9 +14,9 @@ def moving_limits_term(setting: Setting, at: Point) -> Term:
     """nu' x db/dx: the room that one more unit of wealth adds by moving the bounds themselves."""
     if not (solution := at.action.solution):
         return Term(0.0)
-    bounds_at = setting.problem.feasible.bounds_at
-    growth = marginal_bounds(bounds_at, at.states, at.width) - bounds_at(at.states)
-    return Term((solution.multipliers[:, : growth.shape[1]] * growth).sum(1))
+    bounds, rows = setting.problem.feasible.moving_bounds, setting.problem.feasible.moving_rows
+    growth = marginal_bounds(bounds, at.states, at.width) - bounds(at.states)
+    return Term((solution.multipliers[:, rows] * growth).sum(1))
 
 
 def limits_need_wealth(problem: Problem, probes: States) -> bool:
@@ -41,10 +41,8 @@ def nonconvex_limit(problem: Problem, states: States) -> str:
         chord = share * money[:-2] + (1 - share) * money[2:]
         sags = chord - money[1:-1] > 1e-6 * (np.abs(chord) + 1e-2 * grid[1:-1, None])
         for state, row in np.argwhere(sags)[:1]:
-            return (
-                f"duality needs limits that are convex in wealth and money held, and "
-                f"{names[row]} is not, near {line.describe(int(state) + 1)}"
-            )
+            need = "duality needs limits that are convex in wealth and money held"
+            return f"{need}, and {names[row]} is not, near {line.describe(int(state) + 1)}"
     return ""
 
 
@@ -71,8 +69,7 @@ def _moving_names(problem: Problem) -> list[str]:
 
 def _bounds(problem: Problem, states: States) -> Array:
     """The bounds that are functions, (B, m), each signed so that more is looser."""
-    rows = [row for entries in problem.feasible.moving.values() for row, _, _ in entries]
-    parts = [problem.feasible.bounds_at(states)[:, rows] if rows else np.zeros((len(states), 0))]
+    parts = [problem.feasible.moving_bounds(states)]
     if problem.consumption:
         parts.append(consumption_rates(problem.consumption, states) * [-1, 1])
     return np.hstack(parts)

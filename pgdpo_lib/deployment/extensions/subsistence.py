@@ -23,7 +23,7 @@ def reserve_axis(problem: Problem, level: float, probes: States) -> WealthAxis:
     rates = in_cash(problem.market, probes).risk_free
     cash = np.zeros((len(probes), problem.market.n))
     holds_cash = (problem.feasible.violation(cash, states=probes) <= 0).all() and all(
-        StateSpace(problem).motion(probes, cash - centre).covariance[:, 0, 0].max() <= limit**2
+        StateSpace(problem).motion(probes, cash - centre).covariance.variance.max() <= limit**2
         for centre, limit in problem.feasible.caps
     )
     if np.ptp(rates) or not is_steady or not holds_cash:

@@ -7,6 +7,7 @@ from scipy.linalg import solve_banded
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.numerics.basis import Basis
+from pgdpo_lib.deployment.numerics.covariance import Covariance
 from pgdpo_lib.deployment.numerics.differences import STENCIL
 from pgdpo_lib.deployment.numerics.field import Jet
 from pgdpo_lib.deployment.numerics.wealth_axis import WealthAxis
@@ -18,7 +19,8 @@ class RightSide(NamedTuple):
     change: Array  # (B,)
     decay: Array  # (B,)
     drift: Array  # (B, 1 + k)
-    covariance: Array  # (B, 1 + k, 1 + k)
+    covariance: Covariance
+    inputs: Array  # (B, n), its derivatives in coefficients that the factors may drive
 
 
 class Collocation:
@@ -34,21 +36,29 @@ class Collocation:
     ) -> None:
         self.basis, self.factors, self.axis = basis, factors, axis
         self.relevance = relevance / relevance.sum()
-        features = basis.features(factors, curvature=True)
-        left, singular, right = np.linalg.svd(features[:, 0], full_matrices=False)
+        each = basis.derivatives(factors, np.eye(basis.size)[None], curved=0)[0]
+        left, singular, right = np.linalg.svd(each, full_matrices=False)
         keep = singular > 1e-11 * singular[0]
-        self.to_basis = right[keep] / singular[keep, None]
-        self._values, self._features = left[:, keep].copy(), features @ self.to_basis.T
-        nodes, size = len(axis.nodes), keep.sum()
+        self._to_basis = right[keep] / singular[keep, None]
+        nodes, size, self._values = len(axis.nodes), keep.sum(), left[:, keep].copy()
+        _, slopes, curvatures = basis.derivatives(factors, self._to_basis[None], curved=size)
+        curvatures = curvatures.reshape(len(factors), size, factors.shape[1] ** 2)
+        features = np.concatenate([self._values[..., None], slopes, curvatures], 2)
+        self._features = features.mT.copy()  # (D, 1 + k + k k, P)
         neighbours = np.arange(nodes)[:, None] + STENCIL
         self._stencils, self._neighbours = stencils, neighbours.clip(0, nodes - 1)
         self._line = self._along_wealth(axis.nodes[:, None])  # what they make of log wealth itself
         self._line[1] += nodes == 1
-        self._node, self._offset = np.nonzero(neighbours == self._neighbours)
-        rows = (size * self._node[:, None] + np.arange(size))[:, :, None]
-        columns = (size * neighbours[self._node, self._offset, None] + np.arange(size))[:, None]
+        rows = (size * np.arange(nodes)[:, None] + np.arange(size))[:, None, :, None]
+        columns = (size * self._neighbours[..., None] + np.arange(size))[:, :, None]
         self._bands = int((rows - columns).max())
-        self._banded = np.broadcast_arrays(self._bands + rows - columns, columns)
+        # Where each block's entries go in LAPACK's bands. Those past an end go to a spare place.
+        self._banded = columns * (2 * self._bands + 1) + self._bands + rows - columns
+        self._banded[neighbours != self._neighbours] = -1
+
+    def in_basis(self, slices: Array) -> Array:
+        """The weights on the functions of the basis itself."""
+        return slices @ self._to_basis
 
     def fit(self, values: Array, power: float) -> Array:
         """The slice that best matches these values at the points."""
@@ -62,7 +72,9 @@ class Collocation:
             flat = along[order] @ self._features.reshape(-1, size).T
             rows[:, :, order] = flat.reshape(-1, count, kinds)
         rows[..., 0] += power * self._line[:3].transpose(1, 2, 0)
-        return Jet.of(rows.reshape(-1, 3, kinds), self.factors.shape[1], np.zeros(0))
+        k = self.factors.shape[1]
+        values, slopes, curvatures = np.split(rows.reshape(-1, 3, kinds), [1, 1 + k], 2)
+        return Jet.of(values[..., 0], slopes, curvatures.reshape(len(values), 3, k, k))
 
     def norm(self, slices: Array) -> Array:
         """The root mean square of each slice of (..., nodes, P), where it is relevant."""
@@ -78,7 +90,7 @@ class Collocation:
         """
         nodes, (count, k) = len(slice_), self.factors.shape
         decay, drift = (part.reshape(nodes, count, -1) for part in (side.decay, side.drift))
-        covariance = side.covariance.reshape(nodes, count, 1 + k, 1 + k)
+        covariance = side.covariance.whole().reshape(nodes, count, 1 + k, 1 + k)
         speed, diffusion = np.abs(drift[..., :1]), covariance[..., 1:, 1:].reshape(nodes, count, -1)
         responses = [self._combine(decay - gain, drift[..., 1:], diffusion / 2)]
         if nodes > 1:  # one for each of the wealth axis's stencils
@@ -86,18 +98,19 @@ class Collocation:
             responses += [self._combine(covariance[..., :1, 0] / 2), self._combine(speed)]
         leak = responses[0] - self._values @ (self._values.T @ responses[0])
         tests = (self._values - memory * leak).mT
-        blocks = np.zeros((len(self._node), *[slice_.shape[1]] * 2))
-        for response, stencil in zip(responses, self._stencils, strict=False):
-            blocks += stencil[self._node, self._offset, None, None] * (tests @ response)[self._node]
+        products = np.stack([tests @ response for response in responses], 1)
+        stencils = self._stencils[: len(responses)].transpose(1, 2, 0)
+        blocks = stencils @ products.reshape(nodes, len(responses), -1)
         fourth_difference = self._along_wealth(slice_)[3] @ self._values.T + power * self._line[3]
         damping = speed * fourth_difference[..., None]
         miss = rate - (tests @ (side.change.reshape(nodes, count, 1) + damping))[..., 0]
         if not (np.isfinite(miss).all() and np.isfinite(blocks).all()):
             return np.full_like(slice_, np.nan)  # the sweep then tries a shorter step
-        if nodes == 1:  # numpy's threads and scipy's would fight, for no gain
-            return np.linalg.solve(blocks[0], miss[0])[None]
-        matrix = np.zeros((2 * self._bands + 1, slice_.size))
-        matrix[tuple(self._banded)] = blocks
+        if nodes == 1:
+            return np.linalg.solve(products[0, 0], miss[0])[None]
+        entries = np.zeros(slice_.size * (2 * self._bands + 1) + 1)
+        entries[self._banded.ravel()] = blocks.ravel()
+        matrix = entries[:-1].reshape(slice_.size, -1).T
         move = solve_banded((self._bands,) * 2, matrix, miss.ravel(), check_finite=False)
         return move.reshape(slice_.shape)
 

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+from threadpoolctl import ThreadpoolController
 
 from pgdpo_lib.checks import Array
 from pgdpo_lib.deployment.numerics.bdf import integrate
@@ -14,6 +15,8 @@ from pgdpo_lib.progress import share_done
 
 SliceEquation = Callable[[float, Jet], RightSide]  # at a time left, and the function at the points
 
+# scipy and numpy each have their own threads. If both wait for work, a sweep takes twice as long.
+_THREADS = ThreadpoolController().select(user_api="blas")
 _MOST_CORRECTIONS = 4
 _LINEAR, _TRUSTED = 0.2, 0.7  # relative changes of slope: small enough to stop; the most to make
 _FLAT = 1e-3  # a slope too small for its relative changes to matter
@@ -47,7 +50,7 @@ class Sweep:
             span = float(clock(skipped, self._offset)), float(clock(horizon, self._offset))
             history = integrate(self, first, span, tolerance, most_steps)
         knots = np.r_[self._offset * np.expm1(history.times[:-1]), horizon]
-        curve = np.array([history.slices, history.rates[:1] + history.rates]) @ points.to_basis
+        curve = points.in_basis(np.array([history.slices, history.rates[:1] + history.rates]))
         field = Field(points.basis, points.axis, self.power, knots, self._offset, *curve)
         return field, history.largest_correction
 
@@ -79,7 +82,8 @@ class Sweep:
         side.change[:] += slide * jet.slope[:, 0]
         stretch = time_left + self._offset  # years to a unit of the clock
         rate, gain = rate / stretch, gain / stretch
-        return self.points.newton_step(slice_, self.power, rate, gain, side, self.horizon / 100)
+        with _THREADS.limit(limits=1):
+            return self.points.newton_step(slice_, self.power, rate, gain, side, self.horizon / 100)
 
     def _slope_change(self, slice_: Array, move: Array) -> float:
         before = self.points.jet(slice_, self.power).slope[:, 0]

@@ -29,9 +29,8 @@ class Ledger:
         self.problem, self._rule, self._date = problem, warmed(rule), 0
         self.times = np.linspace(start.t[0], problem.horizon, count + 1)
         self.period = Period(problem.affine_market("costs"), self.times[1] - self.times[0])
-        self.wealth, self.factors, self.held = (
-            np.repeat(part, paths, 0) for part in (start.wealth, start.factors, held)
-        )
+        origin = start.wealth, start.factors, held
+        self.wealth, self.factors, self.held = (np.repeat(part, paths, 0) for part in origin)
 
     @property
     def states(self) -> States:
@@ -106,11 +105,8 @@ def first_holdings(problem: Problem, holdings: Any, best: Callable[[], Array]) -
 
 def best_weights(problem: Problem, rule: Any, start: States) -> Array:
     """The best weights without costs. Unless the rule is the solution, that takes a sweep."""
-    if (
-        getattr(rule, "problem", None) is problem
-        and getattr(rule, "hedges", None)
-        and rule.converged
-    ):
+    is_own = getattr(rule, "problem", None) is problem
+    if is_own and getattr(rule, "hedges", None) and rule.converged:
         return rule._weights(start)
     setting, grid = discretise(problem, Domain(), seed=0, max_rounds=2)
     decode = Decoder(setting, warm=True)

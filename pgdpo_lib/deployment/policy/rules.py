@@ -113,7 +113,7 @@ def _require_feasible(
     excess = feasible.violation(weights, states=states)
     for centre, limit in feasible.caps:
         motion = space.motion(states, weights - centre) if centre.any() else action.motion
-        excess = np.column_stack([excess, np.sqrt(motion.covariance[:, 0, 0]) - limit])
+        excess = np.column_stack([excess, np.sqrt(motion.covariance.variance) - limit])
     excess *= np.reshape(checked, (-1, 1)) / np.abs(weights).max(1, keepdims=True).clip(1)
     if excess.max(initial=0) > _FEASIBILITY_TOLERANCE:
         state, row = np.unravel_index(excess.argmax(), excess.shape)

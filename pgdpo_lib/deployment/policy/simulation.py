@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pgdpo_lib.checks import Array, number, whole
-from pgdpo_lib.deployment.dynamics import Step, root_of
+from pgdpo_lib.deployment.dynamics import Step
 from pgdpo_lib.deployment.extensions.assembly import state_space
 from pgdpo_lib.deployment.numerics import WealthAxis
 from pgdpo_lib.deployment.policy.ledger import Ledger, best_weights, first_holdings, trading_dates
@@ -98,10 +98,9 @@ def simulate(
         extras = (getattr(states, name) for name in space.extras)
         history.append([states.wealth, spent, states.factors, *extras])
         if j < steps:
-            root = root_of(motion.covariance)
-            growth = motion.risk_free + motion.premium - motion.covariance[:, 0, 0] / 2
+            growth = motion.risk_free + motion.premium - motion.covariance.variance / 2
             drift = np.column_stack([growth, motion.factor_drift])
-            step = Step(drift, root, rng.standard_normal((paths, root.shape[1])))
+            step = Step(drift, motion.covariance.root(), rng.standard_normal(drift.shape))
             states = space.advance(states, times[j + 1], spent, step, axis)
     if not problem.bequest:  # what is left at the horizon would be consumed in no time
         history[-1][1] = history[-2][1]
@@ -136,6 +135,5 @@ def single_state(problem: Problem, t: float, wealth: float, factors: Any, income
 
 def require_room(paths: int, steps: int) -> None:
     if paths * steps > MAX_PATH_POINTS:
-        raise ValueError(
-            f"paths times steps must be at most {MAX_PATH_POINTS:,}: got {paths} x {steps}"
-        )
+        limit = f"paths times steps must be at most {MAX_PATH_POINTS:,}"
+        raise ValueError(f"{limit}: got {paths} x {steps}")

@@ -82,7 +82,8 @@ def signature(problem: Problem, domain: Domain) -> _Signature:
     mix, coefficients = 2 + np.sin(np.arange(max(market.n, len(feasible.bound)))), []
     for _, local in space.coefficients(states):
         motion = local.motion(np.broadcast_to(mix[: market.n], local.excess_return.shape))
-        coefficients.append(np.column_stack([part.reshape(len(part), -1) for part in motion]))
+        parts = *motion[:3], motion.covariance.whole()
+        coefficients.append(np.column_stack([part.reshape(len(part), -1) for part in parts]))
 
     def limits(at: States) -> Array:
         bounds = np.arcsinh(feasible.bounds_at(at)) @ mix[: len(feasible.bound)]

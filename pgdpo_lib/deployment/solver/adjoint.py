@@ -36,7 +36,8 @@ def adjoint_equation(setting: Setting, at: Point) -> RightSide:
     side = setting.generator(at.states, at.psi, at.action, source, exponent=1.0)
     drift = side.drift + _exposure(setting, at)
     drift[:, 0] += wealth_drift
-    return side._replace(decay=side.decay + decay, drift=drift)
+    inputs = side.inputs + at.action.motion.weights  # the premia count in `limits_term` too
+    return side._replace(decay=side.decay + decay, drift=drift, inputs=inputs)
 
 
 def limits_term(setting: Setting, at: Point) -> Term:
@@ -92,5 +93,5 @@ def last_moment(problem: Problem) -> float:
 
 def _exposure(setting: Setting, at: Point) -> Array:
     """The covariance of the portfolio's return with log cushion and factors, (B, 1 + k)."""
-    returns = at.action.motion.covariance[:, 0]
+    returns = at.action.motion.covariance.first
     return np.column_stack([setting.elasticity(at.states) * returns[:, 0], returns[:, 1:]])

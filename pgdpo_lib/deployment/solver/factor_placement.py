@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from scipy.stats import qmc
 
 from pgdpo_lib.checks import Array
-from pgdpo_lib.deployment.dynamics import StateSpace, in_cash, inside, move_factors, root_of
+from pgdpo_lib.deployment.dynamics import StateSpace, in_cash, inside, move_factors
 from pgdpo_lib.deployment.numerics.basis import STRAIGHT, Basis, Warp
 from pgdpo_lib.deployment.solver.portfolio_qp import PortfolioQP
 from pgdpo_lib.model import Domain, Problem, States
@@ -86,7 +86,7 @@ def _pilot_quantiles(problem: Problem, box: Array, spread: float, seed: int) -> 
         states = States(j * h, 1.0, cloud[-1])
         motion = in_cash(market, states)
         normals = rng.normal(size=(len(starts), 1 + market.k))
-        root = max(1, 0.6 * spread) * root_of(motion.covariance)[:, 1:]
+        root = max(1, 0.6 * spread) * motion.covariance.root().factors
         cloud.append(move_factors(market, states, h, motion.factor_drift, root, normals))
     least, low, middle, high, most = np.quantile(np.vstack(cloud), [0, 0.1, 0.5, 0.9, 1], 0)
     lowest, highest = support_of(market)
@@ -119,8 +119,8 @@ def _warp(problem: Problem, wealth: float, quantiles: Array) -> Warp:
     points = np.vstack([middle + np.diag(y - middle) for y in (least, low, middle, most)])
     decode = PortfolioQP(StateSpace(problem), warm=False)
     _, motion = decode(States(0, wealth, points), np.ones(len(points)), 0 * points)
-    growth = (motion.premium - motion.covariance[:, 0, 0] / 2).reshape(4, -1)
-    noise = np.einsum("mjjj->mj", motion.covariance[:, 1:, 1:].reshape(4, *[market.k] * 3))
+    growth = (motion.premium - motion.covariance.variance / 2).reshape(4, -1)
+    noise = np.einsum("mjjj->mj", motion.covariance.whole()[:, 1:, 1:].reshape(4, *[market.k] * 3))
     edge = support_of(market)[0]
     soars = np.isfinite(edge) & (growth[0] > 3 * np.abs(growth[1:3]).max(0))
     scales = noise[3] > noise[2] * ((most - least) / (middle - least)) ** 1.5
@@ -132,7 +132,7 @@ def _units(problem: Problem, quantiles: Array, warp: Warp) -> Array:
     """How far each factor must move to matter alike: further for one that is soon forgotten."""
     market, deviation = problem.market, (quantiles[3] - quantiles[1]) / 5
     middle = States(0, 1, warp.inverse(quantiles[2]))
-    noise = np.diag(in_cash(market, middle).covariance[0])[1:]
+    noise = np.diag(in_cash(market, middle).covariance.whole()[0])[1:]
     in_factor = deviation * np.cosh(warp.steepness * quantiles[2])
     speed = noise / in_factor**2 / 2 + 1 / problem.horizon
     return deviation * np.sqrt(speed / speed.min())

@@ -16,9 +16,11 @@ from pgdpo_lib.deployment.solver.adjoint import last_moment
 from pgdpo_lib.deployment.solver.factor_placement import place_factors
 from pgdpo_lib.deployment.solver.setting import Setting
 from pgdpo_lib.model import Domain, Problem, States, consumption_rates
+from pgdpo_lib.model.market import MAX_FACTORS
 from pgdpo_lib.model.serialisation import may_jump_in_time
 
 Equation = Callable[[States, Jet], RightSide]
+QUADRATIC_SCOPE = "a Market, power utility, fixed limits and no income"
 
 
 class Budget(NamedTuple):
@@ -39,21 +41,28 @@ class Grid:
         2: Budget(768, 128, 2.0, 5e-6),
         **dict.fromkeys((3, 4, 5), Budget(1024, 128, 1.6, 5e-6)),
     }
-    scope = "by solve"  # where those are all the factors that it takes
+    scope = 'with a market of your own, a limit that is a function, or representation="grid"'
+    follows_kinks = True  # whether its fit is close enough to check what paths find
     has_wealth = False  # whether it can tell a rich investor from a poor one who is otherwise alike
     nonlinear = False  # see `Sweep`
 
     def __init__(self, problem: Problem, domain: Domain, seed: int, axis: WealthAxis) -> None:
-        if (k := problem.market.k) > (most := max(self.budgets)):
-            limit = "1 factor is" if most == 1 else f"{most} factors are"
-            raise ValueError(f"problem: at most {limit} supported, not {k}, {self.scope}")
-        self.problem, self.domain, self._seed, budget = problem, domain, seed, self.budgets[k]
+        self.problem, self.domain, self._seed = problem, domain, seed
+        budget = self.budget(problem.market.k)
         sizes = budget.states, budget.centres, budget.spread
         basis, factors, relevance = place_factors(problem, domain, *sizes, seed)
         nodes, closeness, stencils = self._along_wealth(axis, budget)
         self.axis, self.tolerance = replace(axis, nodes=nodes), budget.tolerance
         relevance = np.outer(closeness, relevance)
         self.points = Collocation(basis, factors, self.axis, relevance, stencils)
+
+    @classmethod
+    def budget(cls, k: int) -> Budget:
+        if k > (most := max(cls.budgets)):
+            limit = "1 factor is" if most == 1 else f"{most} factors are"
+            cause = f"at most {limit} supported, not {k}, {cls.scope}, since a grid grows too fast"
+            raise ValueError(f"problem: {cause}. Up to {MAX_FACTORS} need {QUADRATIC_SCOPE}")
+        return cls.budgets[k]
 
     def states(self, time_left: float) -> States:
         """Each wealth node with each factor value."""

@@ -25,16 +25,11 @@ def harvest_sweep(
     except UnresolvedError as error:
         when, explodes = f"once about {error.when:.3g} years are left", error.explodes
     if not explodes:
-        raise ValueError(
-            f"problem: the market or the limits change too often in time: the sweep ran out of "
-            f"steps {when}"
-        )
+        cause = "problem: the market or the limits change too often in time"
+        raise ValueError(f"{cause}: the sweep ran out of steps {when}")
     if gamma and gamma < 1:
-        raise ValueError(
-            f"horizon: the value is infinite, or too close to it: with gamma = {gamma:g} it "
-            f"explodes {when}. Shorten the horizon or bound the weights"
-        )
-    raise ValueError(
-        f"problem: the marginal value changes too fast to resolve {when}, so the value may be "
-        "infinite. Bound the weights, or check the market's Sharpe ratios and its support"
-    )
+        cause = f"horizon: the value is infinite, or too close to it: with gamma = {gamma:g}"
+        raise ValueError(f"{cause} it explodes {when}. Shorten the horizon or bound the weights")
+    cause = f"the marginal value changes too fast to resolve {when}, so the value may be infinite"
+    advice = "Bound the weights, or check the market's Sharpe ratios and its support"
+    raise ValueError(f"problem: {cause}. {advice}")

@@ -7,19 +7,17 @@ import numpy as np
 
 from pgdpo_lib.checks import Array, listing
 from pgdpo_lib.deployment.dynamics import Local, Motion, StateSpace, joined
+from pgdpo_lib.deployment.solver.pivoting import PivotingProgram
 from pgdpo_lib.model import Problem, States
 from pgdpo_lib.model.constraints import Smooth
 from pgdpo_lib.model.feasible_set import InfeasibleError
 from pgdpo_lib.recovery import qp
-from pgdpo_lib.recovery.screening import ScreenedProgram
 
 
 def refuse_smooth(problem: Problem) -> None:
     if any(isinstance(constraint, Smooth) for constraint in problem.constraints):
-        raise ValueError(
-            "constraints: solve, simulate and evaluate cannot take Smooth, which need not be "
-            "convex; use the barrier decoder"
-        )
+        cause = "constraints: solve, simulate and evaluate cannot take Smooth"
+        raise ValueError(f"{cause}, which need not be convex; use the barrier decoder")
 
 
 class PortfolioQP:
@@ -32,7 +30,7 @@ class PortfolioQP:
     def __init__(self, space: StateSpace, warm: bool) -> None:
         refuse_smooth(space.problem)
         self._space, self._problem = space, space.problem
-        self._kind = ScreenedProgram if warm else qp.QuadraticProgram
+        self._kind = PivotingProgram if warm else qp.QuadraticProgram
         self._programs: dict[bool, tuple[Array, qp.QuadraticProgram]] = {}
 
     def __call__(self, states: States, aversion: Array, slope: Array) -> tuple[qp.Solution, Motion]:
@@ -40,12 +38,16 @@ class PortfolioQP:
         feasible, solutions, motions = self._problem.feasible, [], []
         for part, local in self._space.coefficients(states):
             linear = (local.excess_return + local.hedge(slope[part])) / aversion[part, None]
-            bounds = feasible.bounds_at(states[part]) if feasible.moving else None
-            batch = qp.Batch(linear, local.loading if local.loading.ndim == 3 else None, bounds)
+            bounds = feasible.moving_bounds(states[part]) if feasible.moving else None
+            moving = local.loading if local.loading.ndim == 3 else None
+            # With one factor, a state is most like the last one of its rank; else, of its path.
+            by_rank = moving is not None and states.factors.shape[1] == 1
+            places = states.factors[:, 0].argsort().argsort() if by_rank else np.arange(len(states))
+            batch = qp.Batch(linear, moving, bounds, places[part])
             weights, multipliers, residual = qp.attempt(self._program(local, states, part), batch)
             if (failed := ~(residual <= qp.KKT_TOLERANCE)).any():
                 i = int(failed.argmax())
-                loading = local.loading if batch.loading is None else local.loading[i]
+                loading = local.loading if moving is None else moving[i]
                 self._explain(states, part.start + i, loading @ loading.T, residual[i])
             solutions.append((weights, aversion[part, None] * multipliers, residual))
             motions.append(local.motion(weights))
@@ -68,10 +70,8 @@ class PortfolioQP:
         feasible, where = self._problem.feasible, states.describe(i)
         source = f"{type(self._problem.market).__name__}.coefficients"
         if qp.is_singular(covariance[None])[0]:
-            raise ValueError(
-                f"market: {source} gives a singular covariance at {where}. If the factors never "
-                "go there, give the market a support"
-            )
+            cause = f"market: {source} gives a singular covariance at {where}"
+            raise ValueError(f"{cause}. If the factors never go there, give the market a support")
         here = replace(feasible, bound=feasible.bounds_at(states[[i]])[0], moving={})
         try:
             here.require_a_point()

@@ -82,13 +82,13 @@ class Setting:
         The drift and the covariance are those of log cushion and factors under `action`.
         """
         motion, elasticity = action.motion, self.elasticity(states)
-        covariance = motion.covariance.copy()
-        covariance[:, 0] *= elasticity[:, None]
-        covariance[:, :, 0] *= elasticity[:, None]
+        first = motion.covariance.first * elasticity[:, None]
+        first[:, 0] *= elasticity
+        covariance = motion.covariance._replace(first=first)
         saved = motion.premium - action.rate + self.space.inflow(states, self.axis) / states.wealth
-        growth = motion.risk_free + elasticity * saved - covariance[:, 0, 0] / 2
+        growth = motion.risk_free + elasticity * saved - covariance.variance / 2
         drift = np.column_stack([growth, motion.factor_drift])
-        tilt = np.reshape(exponent, (-1, 1)) * np.einsum("bij,bj->bi", covariance, f.slope)
-        change = source + ((drift + tilt / 2) * f.slope).sum(1)
-        change += np.einsum("bij,bij->b", covariance, f.curvature) / 2
-        return RightSide(change, np.zeros(len(states)), drift + tilt, covariance)
+        tilt = np.reshape(exponent, (-1, 1)) * covariance.with_slope(f.slope)
+        change = source + ((drift + tilt / 2) * f.slope).sum(1) + covariance.convexity(f.curvature)
+        in_premia = (elasticity * f.slope[:, 0])[:, None] * motion.weights
+        return RightSide(change, np.zeros(len(states)), drift + tilt, covariance, in_premia)

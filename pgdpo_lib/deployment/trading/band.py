@@ -49,8 +49,12 @@ class Band(NamedTuple):
         faded = self.fading * years
         # A target that has faded moves less, so trades last longer than the cube-root law says.
         longer = (years * np.cbrt(1 + 2 * faded) ** 2).clip(None, max(time_left, _INSTANT))
-        fade = np.linalg.inv(np.eye(market.k) + longer[:, None, None] * market.speed_matrix)
-        signal = (factors - market.factor_mean) @ np.einsum("ij,ijk->ki", market.loading, fade)
+        if market.speed.ndim == 1:
+            loading = market.loading / (1 + longer[:, None] * market.speed)
+        else:
+            fade = np.eye(market.k) + longer[:, None, None] * market.speed.T
+            loading = np.linalg.solve(fade, market.loading[..., None])[..., 0]
+        signal = (factors - market.factor_mean) @ loading.T
         # However fast a signal is, it must pay the cost before it is gone: b >= kappa speed.
         charge = problem.cost_rates / years * np.cbrt(1 + faded**3) / (1 + self.fading * longer)
         return market.expected_excess(market.factor_mean) + signal, charge
@@ -69,10 +73,8 @@ def measure_band(problem: Problem, decode: Callable[[States], Solution], seed: i
     curvature = problem.risk_aversion("costs") * market.covariance
     # The states at which an asset rests on a bound count only if it nearly always does.
     moves = (np.abs(target.weights - held) > 1e-12) + 1 / _STATES
-    total, by_factors, by_prices = (
-        _mean((gap @ curvature) ** 2, moves) / _INSTANT
-        for gap in (target.weights - held, target.weights - best.weights, best.weights - held)
-    )
+    gaps = target.weights - held, target.weights - best.weights, best.weights - held
+    total, by_factors, by_prices = (_mean((gap @ curvature) ** 2, moves) / _INSTANT for gap in gaps)
     unhedged = 1 / (np.diag(curvature) * np.diag(np.linalg.inv(curvature)))  # 1 - R^2
     counted = _ON_DATES * by_factors + unhedged**_HEDGED * by_prices
     variance = total * counted / (by_factors + by_prices + _TINY)

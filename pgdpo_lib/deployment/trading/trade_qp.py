@@ -41,10 +41,8 @@ class TradeQP:
         # This much of each variance is counted piece by piece, which keeps the Hessian definite.
         self._own = np.linalg.eigvalsh(covariance / self._scale)[0] / 2
         self._shared = covariance / self._scale - self._own * np.eye(n)
-        signs = np.outer(self._direction, self._direction)
-        self._hessian = signs * np.tile(self._shared, (kinds, kinds)) + self._own * np.eye(
-            len(signs)
-        )
+        shared = np.outer(self._direction, self._direction) * np.tile(self._shared, (kinds, kinds))
+        self._hessian = shared + self._own * np.eye(len(shared))
 
     def __call__(self, linear: Array, charge: Array, held: Array, margin: Array) -> Array:
         """The best weights. All are (B, n) but `margin`, which tightens each limit of `labels`."""
@@ -55,10 +53,8 @@ class TradeQP:
 
         solve: qp.Solver = uncapped
         for i, (centre, limit) in enumerate(caps := self._feasible.caps):
-            room = limit - margin[:, i - len(caps)]
-            solve = partial(
-                qp.below_the_cap, solve, lambda w, _: w @ self._covariance, centre, room
-            )
+            cap = centre, limit - margin[:, i - len(caps)]
+            solve = partial(qp.below_the_cap, solve, lambda w, _: w @ self._covariance, cap)
         weights, _, residual = solve(linear, np.ones((len(held), 1)), np.arange(len(held)))
         if not (residual <= qp.KKT_TOLERANCE).all():
             raise ValueError(f"the QP of a trade {qp.unsolved(residual.max())}")
