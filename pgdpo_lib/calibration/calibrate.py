@@ -15,7 +15,7 @@ from pgdpo_lib.readers.reading import warn_of
 
 _UNIT_ROOT_T = 2.86  # the 5% point of the Dickey-Fuller test with a constant
 _HIGHEST_VOLATILITY = 1.5
-_NEARLY_COLLINEAR = 1e-3  # the variance of some mix of standardised predictors
+_NEARLY_COLLINEAR = 0.01  # the variance of some mix of standardised predictors
 
 Labelled = dict[str, pd.Series | pd.DataFrame]
 
@@ -269,9 +269,10 @@ def _check_independence(data: Observations, noise: Array) -> None:
     for values in (noise, data.before.to_numpy()):
         if twins := listing(_dependent_columns(values, names), 25):
             raise ValueError(f"predictors {twins} determine each other: leave one out, or more")
+        # The model reverts each on its own, so it would let them drift far further apart.
         near = listing(_dependent_columns(values, names, _NEARLY_COLLINEAR), 25) or near
     if near:
-        data.warnings.append(f"predictors {near} are nearly collinear, so their loadings are noisy")
+        data.warnings.append(f"predictors {near} are nearly collinear: better leave one out")
 
 
 def _check_persistence(

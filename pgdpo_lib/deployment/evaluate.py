@@ -168,14 +168,12 @@ def _report(estimates: list[Estimate], obstacle: str, years: float, resolution: 
     lower = math.exp(own.mean)
     if not obstacle and (math.isinf(bound.error) or bound.is_heavy_tailed):
         obstacle = "the guide is too rough at this start. Solve with a domain that contains it"
+        obstacle += ", or with fewer factors if they are many"
     # Half a bp a year, or what the sweep itself can miss near zero wealth.
     negligible = max(0.5e-4 * max(years, 0.1), 10 * resolution)
     if doubt := _doubt(own, (decoded if obstacle else bound).mean, negligible):
-        warnings.warn(
-            f"evaluate cannot tell this policy's loss, which may be far from the one reported: "
-            f"{doubt}. Is the policy ruinous in rare states?",
-            stacklevel=3,
-        )
+        verdict = "evaluate cannot tell this policy's loss, which may be far from the one reported"
+        warnings.warn(f"{verdict}: {doubt}. Is the policy ruinous in rare states?", stacklevel=3)
     lower_se = lower * math.hypot(own.error, resolution)
     if obstacle:
         warnings.warn(f"evaluate gives no upper bound, since {obstacle}", stacklevel=3)

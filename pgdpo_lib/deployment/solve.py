@@ -68,11 +68,10 @@ def solve(
     field, change = harvest_sweep(setting, grid, decode)
     slope = space.jet(field, probes := space.probes(domain)).slope[:, 0]
     if slope.max() > -LEAST_AVERSION:
-        raise ValueError(
-            f"problem: the value is not strictly concave in wealth at "
-            f"{probes.describe(int(slope.argmax()))}, so the decoder has no maximum. Is a limit "
-            "far from convex in wealth, or the utility almost linear?"
-        )
+        where = probes.describe(int(slope.argmax()))
+        cause = f"the value is not strictly concave in wealth at {where}"
+        doubt = "Is a limit far from convex in wealth, or the utility almost linear?"
+        raise ValueError(f"problem: {cause}, so the decoder has no maximum. {doubt}")
     return Policy(problem, field, converged=True, changes=[change], domain=domain, seed=seed)
 
 

@@ -241,7 +241,9 @@ def is_affine(market: Diffusion) -> TypeGuard[Market]:
 def long_run_covariance(speed: Array, noise: Array) -> Array:
     """The C that solves speed C + C speed' = noise."""
     if len(speed) > 10:  # as one system, it would have k^4 entries
-        return scipy.linalg.solve_continuous_lyapunov(speed, noise)
+        unit = np.sqrt(np.diag(noise))[:, None]  # factors come in any units
+        scaled = speed * unit.T / unit, noise / unit / unit.T
+        return unit * unit.T * scipy.linalg.solve_continuous_lyapunov(*scaled)
     identity = np.eye(len(speed))
     system = np.kron(speed, identity) + np.kron(identity, speed)
     return np.linalg.solve(system, noise.ravel()).reshape(noise.shape)
@@ -305,9 +307,7 @@ def _covariance(name: str, value: Any, size: int, names: Names) -> Array:
     scale = np.sqrt(np.diag(matrix))  # factors come in any units, so only their correlation counts
     condition = np.linalg.cond(matrix / np.outer(scale, scale) if "factor" in name else matrix)
     if condition > 1e6:
-        warnings.warn(
-            f"{name} is badly conditioned (condition number {condition:.1e}; {evidence}): "
-            "weights will be sensitive to small errors, so consider shrinking it",
-            stacklevel=3,
-        )
+        cause = f"{name} is badly conditioned (condition number {condition:.1e}; {evidence})"
+        advice = "weights will be sensitive to small errors, so consider shrinking it"
+        warnings.warn(f"{cause}: {advice}", stacklevel=3)
     return matrix

@@ -110,11 +110,9 @@ def _coefficients(market: Diffusion, states: States) -> Local:
             array = array[0]  # one value, only expanded
         if not np.isfinite(array.sum()):
             finite = np.isfinite(np.broadcast_to(array, (count, *shape))).reshape(count, -1).all(1)
-            raise ValueError(
-                f"{name} returned a NaN or infinite {part} at "
-                f"{states.describe(int(finite.argmin()))}. If the factors never go there, give "
-                "the market a support"
-            )
+            where = states.describe(int(finite.argmin()))
+            advice = "If the factors never go there, give the market a support"
+            raise ValueError(f"{name} returned a NaN or infinite {part} at {where}. {advice}")
         arrays[i] = array if len(shape) == 2 else np.broadcast_to(array, (count, *shape))
     if arrays[2].ndim == 3 and n > MAX_MOVING_ASSETS and count > 1:
         limit = f"a covariance that moves may have at most {MAX_MOVING_ASSETS} assets"

@@ -136,11 +136,9 @@ def _usable_range(
         else:
             fault = "has a marginal utility that overflows or vanishes"
         hint = ", which lies in the domain of wealth" if first <= i <= last else ""
-        raise ValueError(
-            f"utility: {type(utility).__name__} {fault} at the amount "
-            f"{level + np.exp(logs[i]):.6g}{hint}. The method and its bound need an increasing, "
-            "concave utility"
-        )
+        cause = f"{type(utility).__name__} {fault} at the amount {level + np.exp(logs[i]):.6g}"
+        need = "The method and its bound need an increasing, concave utility"
+        raise ValueError(f"utility: {cause}{hint}. {need}")
     return slice(below.max(initial=-1) + 1, above.min(initial=len(logs)))
 
 

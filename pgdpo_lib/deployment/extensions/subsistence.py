@@ -37,9 +37,8 @@ def reserve_axis(problem: Problem, level: float, probes: States) -> WealthAxis:
     if consumption:
         least = probes.with_wealth(axis.reserve(probes.time_left(problem)) + 1e-9 * outlay)
         if (consumption_rates(consumption, least)[:, 1] * least.wealth < outlay).any():
-            raise ValueError(
-                "consumption: max_rate must let the poorest consume the subsistence level"
-            )
+            need = "max_rate must let the poorest consume the subsistence level"
+            raise ValueError(f"consumption: {need}")
     if (needed := axis.reserve(np.array([0, problem.horizon])).max()) >= probes.wealth.min():
         raise ValueError(
             f"domain: wealth must exceed {needed:.6g}, the cost of the least that must be consumed "

@@ -26,10 +26,10 @@ from pgdpo_lib.deployment.numerics import (
 )
 from pgdpo_lib.deployment.solver.grid import Grid
 from pgdpo_lib.model import Domain, Market, Problem
+from pgdpo_lib.model.market import long_run_covariance
 
 _TOLERANCE = 2e-7  # on the error of one time step
-_PILOT_TOLERANCE = 1e-3
-_FARTHEST_SHIFT = 4.0  # of the cloud, in standard deviations
+_PILOTS, _PILOT_TOLERANCE = 2, 1e-3
 
 
 class Cloud(Collocation):
@@ -46,10 +46,15 @@ class Cloud(Collocation):
         self.basis = Basis(mean, np.linalg.inv(root).T, np.zeros((0, k)), Warp.none(k))
         self._drift = np.zeros((1 + k, k))  # of z in the last step, regressed on e
 
-    def destination(self, years: float) -> Array:
-        """About where the equation's drift carries the centre in so many years."""
-        shift = np.linalg.solve(np.eye(self._market.k) / years - self._drift[1:].T, self._drift[0])
-        return self.basis.mean + self._root @ shift.clip(-_FARTHEST_SHIFT, _FARTHEST_SHIFT)
+    def visited(self, start: "Cloud", years: float) -> tuple[Array, Array]:
+        """The mean and root of where the last step's drift takes `start`, over about `years`."""
+        pull = -self._root @ self._drift[1:].T @ self.basis.whitening.T
+        rate = 1 / years - 4 * np.linalg.eigvals(pull).real.min(initial=0)  # outruns any explosion
+        inflow = self._root @ self._drift[0] + pull @ self.basis.mean + rate * start.basis.mean
+        noise = self._market.factor_covariance + rate * start._root @ start._root.T
+        identity = np.eye(len(pull))
+        spread = long_run_covariance(pull + rate / 2 * identity, noise)
+        return np.linalg.solve(pull + rate * identity, inflow), np.linalg.cholesky(spread)
 
     def in_basis(self, slices: Array) -> Array:
         return slices
@@ -105,14 +110,16 @@ class QuadraticGrid(Grid):
         ends = np.vstack([usual, domain.factor_range(problem)])
         stretch = np.ptp(ends, axis=0) / np.ptp(usual, axis=0)
         root = stretch[:, None] * np.linalg.cholesky(market.stationary_covariance)
-        self._cloud = partial(Cloud, market, seed, root=root, axis=axis)
-        self.points = self._central = self._cloud((ends.min(0) + ends.max(0)) / 2)
+        self._cloud = partial(Cloud, market, seed, axis=axis)
+        self.points = self._central = self._cloud((ends.min(0) + ends.max(0)) / 2, root)
 
     def sweep(self, *arguments: Any, **options: Any) -> tuple[Field, float]:
-        """A pilot sweep finds the outcomes that carry the value, and the cloud moves there."""
-        self.points, self.tolerance = self._central, _PILOT_TOLERANCE
-        super().sweep(*arguments, **options)
-        self.points = self._cloud(self._central.destination(self.problem.horizon / 2))
+        """Pilot sweeps find the outcomes that carry the value, and the cloud moves there."""
+        self.points = cloud = self._central
+        self.tolerance, years = _PILOT_TOLERANCE, self.problem.horizon / 2
+        for _ in range(_PILOTS):
+            super().sweep(*arguments, **options)
+            self.points = cloud = self._cloud(*cloud.visited(self._central, years))
         self.tolerance = _TOLERANCE
         return super().sweep(*arguments, **options)
 
