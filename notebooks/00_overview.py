@@ -253,6 +253,7 @@ run.finish()
 # | [18](18_life_cycle.ipynb) | a salary, retirement, and what to hold at each age |
 # | [19](19_trading_costs.ipynb) | what to trade, from what you hold, when trades cost something |
 # | [20](20_backtest.ipynb) | estimates that survive new data, and whether any of this would have made money |
+# | [21](21_many_factors.ipynb) | a hundred factors, without a grid |
 
 # %% [markdown]
 # ## Notation

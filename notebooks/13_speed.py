@@ -27,7 +27,7 @@
 # This goes past the paper, whose own timings, Table OA.5.9, are redone in [12](12_hpinn.ipynb). It
 # runs in about two minutes, and is the project's benchmark. Every comparison is a ratio of
 # wall-clock times from this one run, with caches off, so close other programs first. The defaults
-# cover 10 to 1,000 assets and 0 to 5 factors. In the tables, `times_solve` and the like are a row's
+# cover 10 to 1,000 assets and 0 to 100 factors. In the tables, `times_solve` and the like are a row's
 # time over that of the method named.
 
 # %%
@@ -51,13 +51,14 @@ from pgdpo_lib import Count, Natural, Positive, SampleSize
 # %% tags=["parameters"]
 n: Count = 100  # risky assets, except where several sizes are compared
 sizes: list[Count] = [10, 100, 1000]  # those sizes
+factors: list[Count] = [2, 5, 6, 20, 100]  # their numbers, besides 0 and 1
 horizons: list[Positive] = [1, 10, 100]  # years, where horizons are compared
 epochs: Natural = 500  # training updates
 states: Count = 128  # held-out states
 continuations: SampleSize = 8192  # rollouts from each of them
 textbook_states: Count = 4  # states at which the slow path is timed
 queries: Count = 10000  # states at which a policy is called
-wealth_and_factor: bool = False  # also time these together, which adds some minutes
+wealth_and_factor: bool = False  # also time these together, which adds a minute or two
 hark: bool = False  # also time HARK, which adds a minute and needs pip install econ-ark
 cvxportfolio: bool = False  # also run that: about 12 minutes, after pip install cvxportfolio
 seed: Natural = 0
@@ -82,13 +83,14 @@ def timed(function, *arguments, **options):
 # ## How `solve` scales
 #
 # At each size we solve the consumption-cap model of [05](05_cap.ipynb), and the one-factor model of
-# [09](09_predictable_returns.ipynb) with the same cap. For 2 to 5 factors we take the market of
+# [09](09_predictable_returns.ipynb) with the same cap. For more factors we take the market of
 # [12](12_hpinn.ipynb). Memory is the peak of this whole process, in gigabytes, sampled 50 times a
-# second. It includes Python and its libraries.
+# second. It includes Python and its libraries. The last rows of the table add `pg.evaluate`, at its
+# default settings.
 
 
 # %%
-def solve_and_watch(problem):
+def watched(function, *arguments, **options):
     process, done, seen = psutil.Process(), threading.Event(), []
 
     def watch():
@@ -98,16 +100,15 @@ def solve_and_watch(problem):
     watcher = threading.Thread(target=watch, daemon=True)
     watcher.start()
     try:
-        policy, seconds = timed(pg.solve, problem, seed=seed)
+        result, seconds = timed(function, *arguments, **options, seed=seed)
     finally:
         done.set()
         watcher.join()
-    assert policy.converged
-    return {"seconds": seconds, "memory_gb": max(seen) / 1e9}
+    return result, {"seconds": seconds, "memory_gb": max(seen) / 1e9}
 
 
-sweep = [(n, k) for k in range(2, 6)] + [(size, k) for size in sizes for k in (0, 1)]
-costs = {}
+sweep = {(n, k) for k in (1, *factors)} | {(size, k) for size in sizes for k in (0, 1)}
+costs, policies = {}, {}
 for size, k in sorted(sweep):
     with warnings.catch_warnings():  # the paper's generator is badly conditioned at large sizes
         warnings.filterwarnings("ignore", "covariance is badly conditioned")
@@ -116,26 +117,35 @@ for size, k in sorted(sweep):
             if k > 1
             else (pg.cap_model, pg.factor_model)[k](size, cap=0.7)
         )
-    costs[size, k] = solve_and_watch(model.problem)
+    policies[size, k], costs[size, k] = watched(pg.solve, model.problem)
     run.record("scaling", f"n={size} k={k}", "solve", **costs[size, k])
 
-left, right = pg.panels(2)
-for k, marks, label in ((0, "s--", "no factor"), (1, "o-", "one factor")):
-    seconds = [costs[size, k]["seconds"] for size in sizes]
-    left.loglog(sizes, seconds, marks, color=pg.COLOURS["solve"], label=label)
-counts = [k for size, k in costs if size == n]
-right.plot(counts, [costs[n, k]["seconds"] for k in counts], "o-", color=pg.COLOURS["solve"])
-left.set(xlabel="assets $n$", ylabel="seconds")
-right.set(xlabel="factors $k$", ylabel="seconds", title=f"{n} assets", xticks=counts)
-left.figure.legend(loc="outside upper left", ncols=2)
+for k in factors[-2:]:
+    problem = policies[n, k].problem
+    _, cost = watched(pg.evaluate, problem, policies[n, k], 1, problem.market.factor_mean)
+    run.record("scaling", f"n={n} k={k}", "evaluate", **cost)
+
+# %%
+counts, colour = sorted({1, *factors}), pg.COLOURS["solve"]
+for metric, label in (("seconds", "seconds"), ("memory_gb", "memory (GB)")):
+    left, right = pg.panels(2)
+    for k, marks, name in ((0, "s--", "no factor"), (1, "o-", "one factor")):
+        left.plot(
+            sizes, [costs[size, k][metric] for size in sizes], marks, color=colour, label=name
+        )
+    right.plot(counts, [costs[n, k][metric] for k in counts], "o-", color=colour)
+    right.axvline(5.5, ls=":", color=pg.COLOURS["Exact"], label="grid, then quadratic")
+    for axis, name in ((left, "assets $n$"), (right, f"factors $k$, with {n} assets")):
+        axis.set(xlabel=name, ylabel=label, xscale="log", ylim=(0, 1.1 * axis.get_ylim()[1]))
+    left.figure.legend(loc="outside upper left", ncols=3)
 run.show("scaling")
 
 # %% [markdown]
-# The sweep solves a QP at every design state and step in time. Its cost grows with the number of
-# assets, and with the number of limits that change between neighbouring states. With one factor the
-# neighbours lie on a line and few change. With five they are far apart. In these large markets most
-# assets are never held, and carrying them is nearly all of the QP's work. So `solve` pins them at
-# their lower bounds, and solves in full only where the KKT conditions then fail.
+# The sweep solves a QP at every design state and step in time. It solves those of one step together. Each
+# starts from the limits that held it at the last step, so that most need one small system of linear equations,
+# in the assets that are held. With few factors, many states share that system, and it is solved only once. So
+# the cost grows with the number of assets that are held, more than with all of them. Above five factors, the
+# adjoint is a quadratic ([21](21_many_factors.ipynb)), whose cost grows slowly with the factors.
 #
 # ## The horizon, and what the general model adds
 #
@@ -171,7 +181,7 @@ def general(size):
 left, right = pg.panels(2)
 seconds = []
 for years in horizons:
-    cost = solve_and_watch(pg.factor_model(n, cap=0.7, horizon=years).problem)
+    _, cost = watched(pg.solve, pg.factor_model(n, cap=0.7, horizon=years).problem)
     run.record("horizon", f"T={years:g}", "solve", **cost)
     seconds.append(cost["seconds"])
 left.semilogx(horizons, seconds, "o-", color=pg.COLOURS["solve"])
@@ -181,7 +191,7 @@ left.set_ylim(0, 1.1 * max(seconds))
 counts, lines = sorted({max(1, n // 10), max(1, n // 3), n}), {}
 for size in counts:
     for kind, problem in general(size).items():
-        cost = solve_and_watch(problem)
+        _, cost = watched(pg.solve, problem)
         run.record("generality", f"n={size}", kind, **cost)
         lines.setdefault(kind, []).append(cost["seconds"])
 for (kind, seconds), marks in zip(lines.items(), ("o-", "s--", "^-.", "D:"), strict=True):

@@ -286,7 +286,7 @@ for _ in range(steps):
 
 # %% [markdown]
 # `pg.solve` does the same with better numerics. It fits $\psi$ to scattered factor values, which
-# works for up to five factors. It takes implicit steps of high order, so some tens are enough. And
+# works for up to five factors ([21](21_many_factors.ipynb) has a form for more). It takes implicit steps of high order, so some tens are enough. And
 # it adds an axis for wealth only if the utility or the limits call for one.
 
 # %%

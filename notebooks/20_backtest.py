@@ -48,7 +48,7 @@ Cost = Annotated[float, pg.Range(at_least=0, below=1)]
 # %% tags=["parameters"]
 returns: str = ""  # CSV file or workbook of prices or returns
 reading: dict = {}  # overrides for it, as in notebook 16
-predictors: str = ""  # file of up to five predictors
+predictors: str = ""  # file of up to 100 predictors
 predictor_reading: dict = {}  # overrides for it
 rates: str = ""  # file with one column of risk-free rates
 rate_reading: dict = {}  # overrides for it
