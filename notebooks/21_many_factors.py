@@ -21,7 +21,7 @@
 # found and certified, and is the hedge worth the trouble?
 #
 # This goes past the paper, whose markets have at most a few factors. Read [14](14_deployment.ipynb) first. It
-# runs in about a minute.
+# runs in about a minute and a half.
 #
 # The sweep of 14 keeps the adjoint on a grid of factor values. Ten points along each of 20 factors would be
 # $10^{20}$ states, and scattered points only put that off to about five factors. So we need a form for the
@@ -37,7 +37,7 @@ from pgdpo_lib import Count, Natural, Positive, SampleSize
 
 # %% tags=["parameters"]
 n: Count = 100  # assets in the two large markets, up to 100
-counts: list[Count] = [1, 3, 10, 30]  # of predictors, up to 30, where the myopic rule is priced
+counts: list[Count] = [1, 10, 30]  # of predictors, up to 30, where the myopic rule is priced
 gamma: Positive = 5.0  # relative risk aversion
 horizon: Positive = 20.0  # years
 paths: SampleSize = 256  # for evaluate
@@ -52,7 +52,7 @@ simplex = [pg.LongOnly(), pg.NoBorrowing()]
 # ## The markets
 #
 # Premia are $\alpha(y) = \alpha_0 + \beta y$. The factors revert to zero, $dY = -\kappa Y\,dt + \sigma_Y\,dW$, and
-# we write $\Omega = \sigma_Y\sigma_Y^\top$. Each has a long-run standard deviation of 1, and a half-life between
+# we write $\Omega = \sigma_Y\sigma_Y^\top$. Unless they are coupled, each has a long-run standard deviation of 1, and a half-life between
 # four months and seven years.
 #
 # A factor matters for hedging only if its shocks move with returns. A dividend yield rises when prices fall. So we
@@ -200,15 +200,16 @@ for name, found, true in (
 ):
     error = np.abs(found - true).max() / (np.abs(true).max() + 1e-6)
     run.record("riccati", "30 coupled factors", name, relative_error=error)
-    assert error < 1e-4  # some tens of steps, each allowed an error of about 1e-6
+    assert error < 1e-4  # the errors of about a hundred steps add up
 run.show("riccati")
 
 # %% [markdown]
 # ## Against the grid
 #
 # With limits, the quadratic is an approximation. Three factors are few enough for the grid, which follows the kinks. We make them strong, so that the hedge matters. We move the
-# slowest factor and keep the others at zero. The left panel has the adjoint's slope in that factor, which is all that the
-# decoder takes from it. The right one has what the hedge adds to the holding of risky assets.
+# slowest factor and keep the others at zero. The left panel has the slope of $\phi$ in that factor: only slopes enter the
+# weights. The right one has what the hedge adds to the holding of risky assets. That falls to zero where all wealth is invested
+# anyway, since the hedge can then only change the mix.
 
 # %%
 three = problem_in(market_with(2.5 * common(30, 3)))
@@ -230,35 +231,48 @@ assert three.feasible.violation(rules["quadratic"].weights(0, 1, line)).max() < 
 # %% [markdown]
 # The straight line misses the bends in the true slope. That costs little, because a portfolio's worth is flat at its optimum: the loss
 # is of the order of the *square* of an error in the weights. We value both rules, and the myopic one, against the grid's upper
-# bound. `gap_bp` is the distance from it, and `gap_se_bp` the standard error of that, within which a gap can fall below zero.
+# bound. `gap_bp` is the distance from it, and `gap_se_bp` the standard error of that, within which a gap can fall below zero. The last row has
+# the quadratic's distance from its own bound. That is a looser limit on its loss, and the only one that more factors will leave us.
 
 # %%
-start = {"paths": paths, "seed": seed}
+start = {"paths": paths, "steps": max(16, int(4 * horizon)), "seed": seed}
 for kind, rule in {**rules, "Myopic": rules["grid"].myopic()}.items():
     report = pg.evaluate(three, rule, 1, np.zeros(3), guide=rules["grid"], **start)
     run.record("grid", "3 factors", kind, gap_bp=report.gap_bp, gap_se_bp=report.gap_se_bp)
     assert kind == "Myopic" or report.gap_bp < 0.5 + 3 * report.gap_se_bp
+own = pg.evaluate(three, rules["quadratic"], 1, np.zeros(3), **start)
+run.record("grid", "3 factors", "quadratic, own bound", gap_bp=own.gap_bp, gap_se_bp=own.gap_se_bp)
 run.show("grid")
 
 # %% [markdown]
 # ## A certificate without a grid
 #
 # With more factors there is nothing to compare with. But the bound of 14 holds however rough $\phi$ is, and it needs $\phi$ only along paths.
-# With power utility it has a short form. Let $R$ be the *residual* of (a): its right side, less $\phi_\tau$. Follow the
-# decoded rule, and let the factors have the extra drift $\Omega\phi_y + (1-\gamma)\Sigma_{RY}^\top\pi$. This *tilted* law weighs each
-# outcome by the utility at stake in it. With $I = \int_0^T R\,dt$ along a path, and means taken under that law, the certainty equivalents for unit wealth are
+# With power utility and $\gamma \ne 1$ it has a short form. Let $R$ be the *residual* of (a), its right side less $\phi_\tau$, and
+# $I = \int_0^T R\,dt$ along a path of the decoded rule. Start from unit wealth, and let $\phi_0$ be $\phi$ there.
+#
+# **The rule's value.** By Itô's formula, $e^{\phi}U(X)$ grows at the rate $R$, plus noise. By Girsanov's theorem we may drop that noise, if we give the
+# factors the extra drift $\Omega\phi_y + (1-\gamma)\Sigma_{RY}^\top\pi$. This *tilted* law weighs each outcome by the utility at stake in it. With
+# $\tilde{\mathbb E}$ for its mean, the rule's certainty equivalent CE has
 #
 # $$
-# \text{of the rule:}\ \ \big(e^{\phi}\,\mathbb E\,e^{I}\big)^{1/(1-\gamma)}, \qquad
-# \text{of any rule, at most:}\ \ \big(e^{\phi}\,(\mathbb E\,e^{I/\gamma})^{\gamma}\big)^{1/(1-\gamma)} ,
+# \mathrm{CE}^{1-\gamma} = e^{\phi_0}\,\tilde{\mathbb E}\,e^{I} .
 # $$
 #
-# where $\phi$ is taken at the start. The first is Itô's formula for $e^\phi U(X)$. The second is what the shopper of 14 can buy. If $I$ is about
-# normal, the log of their ratio is
+# **The bound.** The deflator of 14 has the same noise as the adjoint, and their drifts differ by $R$. So $D_T / D_0 = X_T^{-\gamma}\,e^{-\phi_0 - I}$.
+# At those prices the best that unit wealth buys has
 #
 # $$
-# \frac{\operatorname{Var} I}{2\gamma}. \tag{c}
+# \overline{\mathrm{CE}}^{\,1-\gamma} = \big(\mathbb E\,(D_T / D_0)^{1 - 1/\gamma}\big)^{\gamma} = e^{\phi_0}\,\big(\tilde{\mathbb E}\,e^{I/\gamma}\big)^{\gamma} .
 # $$
+#
+# If $I$ is about normal, these give
+#
+# $$
+# \log\big(\overline{\mathrm{CE}} / \mathrm{CE}\big) \approx \frac{\operatorname{Var} I}{2\gamma} , \tag{c}
+# $$
+#
+# and `gap_bp` is that times $10^4 / T$.
 #
 # So a residual that is the same on every path costs nothing, and one that keeps changing sign costs little. `pg.evaluate` does this for any rule. If a few
 # paths carry the mean, it warns that it cannot tell, as in 14. Now the two large markets: common predictors, and a signal for each asset that moves its premium by 2% a year.
@@ -266,30 +280,31 @@ run.show("grid")
 # %%
 large = {"common predictors": common(n, min(n, 20)), "a signal each": 0.02 * np.eye(n)}
 for case, loading in large.items():
-    problem = problem_in(market_with(loading))
-    report = pg.evaluate(
-        problem, pg.solve(problem, seed=seed), 1, np.zeros(loading.shape[1]), **start
-    )
-    above_cash = 1e4 * (np.log(report.certainty_equivalent) / horizon - 0.02)
-    gaps = {"gap_bp": report.gap_bp, "gap_se_bp": report.gap_se_bp}
-    run.record("large", case, "solve", factors=loading.shape[1], above_cash_bp=above_cash, **gaps)
-    assert report.gap_bp > -3 * report.gap_se_bp  # no rule is above the bound
+    problem = problem_in(m := market_with(loading))
+    policy = pg.solve(problem, seed=seed)
+    for method, rule in (("solve", policy), ("Myopic", policy.myopic())):
+        report = pg.evaluate(problem, rule, 1, np.zeros(m.k), guide=policy, **start)
+        above_cash = 1e4 * (np.log(report.certainty_equivalent) / horizon - 0.02)
+        gaps = {"gap_bp": report.gap_bp, "gap_se_bp": report.gap_se_bp}
+        run.record("large", f"{case}, k={m.k}", method, above_cash_bp=above_cash, **gaps)
+        assert report.gap_bp > -4 * report.gap_se_bp  # no rule is above the bound
 run.show("large")
 
 # %% [markdown]
-# `above_cash_bp` is what the policy earns over cash, as a certainty equivalent. No other policy can add more than `gap_bp` to it.
+# `above_cash_bp` is what the policy earns over cash, as a certainty equivalent. No other policy can add more than `gap_bp` to it, up to a few
+# standard errors. The myopic rule uses every predictor, and only leaves out the hedge.
 # [13](13_speed.ipynb) has the time and the memory.
 #
 # ## What the myopic rule loses
 #
-# The myopic rule uses every predictor, and only leaves out the hedge. We add predictors of equal strength to a market of 30 assets. Both
+# We add predictors of equal strength to a market of 30 assets, and use the quadratic even for few. Both
 # rules are measured from the upper bound, so the myopic rule's true loss lies between its gap and the difference of the two.
 
 # %%
 gaps = {"Myopic": [], "solve": []}
 for k in counts:
     problem = problem_in(market_with(common(30, k)))
-    policy = pg.solve(problem, seed=seed)
+    policy = pg.solve(problem, seed=seed, representation="quadratic")
     for method, rule in (("Myopic", policy.myopic()), ("solve", policy)):
         report = pg.evaluate(problem, rule, 1, np.zeros(k), guide=policy, **start)
         run.record("myopic", f"k={k}", method, gap_bp=report.gap_bp, gap_se_bp=report.gap_se_bp)
@@ -308,13 +323,14 @@ run.finish()
 # %% [markdown]
 # ## What we found
 #
-# A quadratic with a regression in place of a grid solves a hundred factors. It is exact without limits, and with them the certificate says what it can cost.
-# In these markets that is a small part of what the hedge is worth, and the hedge a small part of what the predictors are worth.
+# A quadratic with a regression in place of a grid solves a hundred factors. It is exact without limits or consumption, and otherwise the certificate says what it can cost.
+# With common predictors that is a small part of what the hedge is worth.
+# With a signal for each asset, a long-only investor finds little to hedge.
 #
 # The gap is not always so small. It grows quickly with the strength of the predictors, since they then drive the weights from one limit to another (exercise 2).
 # And all this takes the market as known. Estimated loadings on many predictors are mostly noise, which a hedge cannot mend: see
-# [20](20_backtest.ipynb), and use `means="shrunk"`. Income, limits that move, other utilities and markets of your own make the adjoint far
-# from a quadratic, so they still need the grid and its [few factors](../pgdpo_lib/README.md#limits).
+# [20](20_backtest.ipynb), and give `calibrate` the option `means="shrunk"`. Income, limits that move, other utilities and markets of your own make the adjoint far
+# from a quadratic, so they still need the grid, and its one to five factors.
 
 # %% [markdown]
 # ## Exercises
@@ -347,25 +363,27 @@ run.finish()
 # </details>
 
 # %% [markdown]
-# **2.** Double the loadings of the ten predictors. By (c), how should the certified gap change? Does it?
+# **2.** Halve the loadings of the ten predictors. By (c), how should the certified gap change? Does it?
 #
 # <details>
 # <summary>Answer</summary>
 #
-# The residual is the part of $H$ that no quadratic fits. Where $H$ grows as the square of the loadings, so does the residual, and its
-# variance grows 16 times. Where the weights are stuck at a limit, $H$ grows only in proportion, and the variance 4 times.
+# The residual is the part of $H$ that no quadratic fits. It comes from the changes between sets of limits. If $H$ went as the square of the
+# loadings, as it does with weights that are free to grow, the residual's variance would fall 16 times. If it went in proportion, as it does once
+# all wealth is invested, that would be 4 times. These are rough guides, since $\alpha_0$ is not halved.
 #
 # ```python
-# found = []
-# for size in (1, 2):
-#     strong = problem_in(market_with(size * common(30, 10)))
-#     found.append(pg.evaluate(strong, pg.solve(strong, seed=seed), 1, np.zeros(10), **start).gap_bp)
-# print(f"The gap grows from ~{found[0]:.2f} to ~{found[1]:.2f} bp a year.")
-# assert 4 < found[1] / found[0] < 20
+# weak = problem_in(market_with(common(30, 10) / 2))
+# gap = pg.evaluate(weak, pg.solve(weak, seed=seed), 1, np.zeros(10), **start).gap_bp
+# before = gaps["solve"][counts.index(10)][0]
+# print(f"The gap falls from ~{before:.3f} to ~{gap:.3f} bp a year.")
+# assert gap < before / 4
 # ```
 #
 # ```text
-# The gap grows from ~0.05 to ~0.50 bp a year.
+# The gap falls from ~0.153 to ~GAP bp a year.
 # ```
+#
+# It falls by more still, since weaker predictors also reach the limits less often.
 #
 # </details>

@@ -30,7 +30,10 @@ _NUMBERS_KEPT = 2**23
 
 
 class PivotingProgram(QuadraticProgram):
-    """The same answers, but for last digits that depend on earlier calls."""
+    """The same answers, but for last digits that depend on earlier calls.
+
+    A covariance that moves is refused as singular only where that keeps a state from being solved.
+    """
 
     def __init__(self, hessian: Array, feasible: FeasibleSet) -> None:
         super().__init__(hessian, feasible, keep_warm=True)
@@ -71,7 +74,10 @@ class PivotingProgram(QuadraticProgram):
         z = u[:, :-1].clip(self._lowest, self._highest)
         u[:, :size] -= z[:, :size]  # what is clipped off is the price of a bound
         duals = self._duals(u) * scale
-        errors = np.abs(u[:, -1])
+        # Beside a huge linear term, a face that looks exact can still miss a limit.
+        excess = z[:, :size] @ self._system[:size, size:] + limits
+        misses = np.maximum(excess, self._lowest[size:] - z[:, size:])
+        errors = np.abs(np.column_stack([u[:, -1], misses])).max(1)
         errors[todo] = np.nan
         if (is_left := ~(errors < 100 * ROUNDING)).any():
             z[is_left, :size], duals[is_left], errors[is_left] = super()._points(batch.at(is_left))

@@ -1,9 +1,9 @@
 """The adjoint of many factors, as a quadratic in them. Notebook 21 derives it.
 
-In a `Market` with power utility and no limit that binds, psi is exactly c + b'y + y'Ay / 2. With
-limits, a sweep keeps the nearest quadratic over a cloud of states. A thousand values cannot fix the
-k^2 / 2 numbers of A. Their gradients can, and by the envelope theorem those come with the action
-frozen. A regression of the gradients on y gives the change in A.
+In a `Market` with power utility of final wealth and no limit that binds, the factors' part of psi
+is exactly c + b'y + y'Ay / 2. With limits or consumption, a sweep keeps the nearest quadratic over
+a cloud of states. A thousand values cannot fix the k^2 / 2 numbers of A. Their gradients can, and
+by the envelope theorem those come with the action frozen. Regressed on y, they give A's change.
 """
 
 from functools import partial
@@ -50,11 +50,13 @@ class Cloud(Collocation):
         """The mean and root of where the last step's drift takes `start`, over about `years`."""
         pull = -self._root @ self._drift[1:].T @ self.basis.whitening.T
         rate = 1 / years - 4 * np.linalg.eigvals(pull).real.min(initial=0)  # outruns any explosion
-        inflow = self._root @ self._drift[0] + pull @ self.basis.mean + rate * start.basis.mean
-        noise = self._market.factor_covariance + rate * start._root @ start._root.T
-        identity = np.eye(len(pull))
+        identity, origin = np.eye(len(pull)), start.basis.mean
+        first_drift = self._root @ self._drift[0] + pull @ (self.basis.mean - origin)
+        shift = np.linalg.solve(pull + rate * identity, first_drift)
+        source = start._root @ start._root.T + np.outer(shift, shift)
+        noise = self._market.factor_covariance + rate * source
         spread = long_run_covariance(pull + rate / 2 * identity, noise)
-        return np.linalg.solve(pull + rate * identity, inflow), np.linalg.cholesky(spread)
+        return origin + shift, np.linalg.cholesky(spread)
 
     def in_basis(self, slices: Array) -> Array:
         return slices
@@ -100,7 +102,10 @@ class Cloud(Collocation):
 
 
 class QuadraticGrid(Grid):
-    """A cloud from the factors' long-run law, stretched to cover the domain."""
+    """A cloud where paths go that start from the long-run law, stretched to cover the domain.
+
+    A fast factor soon forgets its start, so a wide domain adds little along it.
+    """
 
     follows_kinks = False
 
