@@ -381,7 +381,7 @@ run.finish()
 # ```
 #
 # ```text
-# The gap falls from ~0.153 to ~GAP bp a year.
+# The gap falls from ~0.153 to ~0.009 bp a year.
 # ```
 #
 # It falls by more still, since weaker predictors also reach the limits less often.
