@@ -85,7 +85,7 @@ def timed(function, *arguments, **options):
 # At each size we solve the consumption-cap model of [05](05_cap.ipynb), and the one-factor model of
 # [09](09_predictable_returns.ipynb) with the same cap. For more factors we take the market of
 # [12](12_hpinn.ipynb). Memory is the peak of this whole process, in gigabytes, sampled 50 times a
-# second. It includes Python and its libraries. The last rows of the table add `pg.evaluate`, at its
+# second. It includes Python and its libraries. The last row of the table adds `pg.evaluate`, at its
 # default settings.
 
 
@@ -120,7 +120,7 @@ for size, k in sorted(sweep):
     policies[size, k], costs[size, k] = watched(pg.solve, model.problem)
     run.record("scaling", f"n={size} k={k}", "solve", **costs[size, k])
 
-for k in factors[-2:]:
+for k in factors[-1:]:
     problem = policies[n, k].problem
     _, cost = watched(pg.evaluate, problem, policies[n, k], 1, problem.market.factor_mean)
     run.record("scaling", f"n={n} k={k}", "evaluate", **cost)

@@ -53,6 +53,9 @@ class Grid:
         basis, factors, relevance = place_factors(problem, domain, *sizes, seed)
         nodes, closeness, stencils = self._along_wealth(axis, budget)
         self.axis, self.tolerance = replace(axis, nodes=nodes), budget.tolerance
+        if self.has_wealth and problem.feasible.moving:
+            # The nodes around a limit's kink then set the error, and shorter steps only chase it.
+            self.tolerance = max(self.tolerance, 3e-7)
         relevance = np.outer(closeness, relevance)
         self.points = Collocation(basis, factors, self.axis, relevance, stencils)
 
