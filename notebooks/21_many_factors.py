@@ -298,7 +298,8 @@ run.show("large")
 # ## What the myopic rule loses
 #
 # We add predictors of equal strength to a market of 30 assets, and use the quadratic even for few. Both
-# rules are measured from the upper bound, so the myopic rule's true loss lies between its gap and the difference of the two.
+# rules are measured from the upper bound, so the myopic rule's true loss lies between its gap and the difference of the two,
+# up to sampling error.
 
 # %%
 gaps = {"Myopic": [], "solve": []}
@@ -325,12 +326,12 @@ run.finish()
 #
 # A quadratic with a regression in place of a grid solves a hundred factors. It is exact without limits or consumption, and otherwise the certificate says what it can cost.
 # With common predictors that is a small part of what the hedge is worth.
-# With a signal for each asset, a long-only investor finds little to hedge.
+# In our market with a signal for each asset, the hedge's worth is lost in the noise of its estimate.
 #
 # The gap is not always so small. It grows quickly with the strength of the predictors, since they then drive the weights from one limit to another (exercise 2).
 # And all this takes the market as known. Estimated loadings on many predictors are mostly noise, which a hedge cannot mend: see
-# [20](20_backtest.ipynb), and give `calibrate` the option `means="shrunk"`. Income, limits that move, other utilities and markets of your own make the adjoint far
-# from a quadratic, so they still need the grid, and its one to five factors.
+# [20](20_backtest.ipynb), and give `calibrate` the option `means="shrunk"`. Income, limits that move, other utilities and markets of your own break the
+# derivation above, so they still need the grid, and its one to five factors.
 
 # %% [markdown]
 # ## Exercises
